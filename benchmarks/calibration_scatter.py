@@ -8,10 +8,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from tweezer_ctl.bench import open_bench
 from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.calibration.procedure import measure_calibration
 from tweezer_ctl.config import Config
+from tweezer_ctl.rig import open_bench
 
 HARSH = {"trap_width": "750 nm", "detector_drift": "0.5 nm/s", "hum": "3 nm", "aod_lag": "10 us"}
 

@@ -14,9 +14,9 @@ from functools import partial
 
 import numpy as np
 
-from tweezer_ctl.estimators import estimate
-from tweezer_ctl.montecarlo.ensemble import Ensemble, Experiment
-from tweezer_ctl.protocols.schedule import TrapSchedule, VirtualSchedule
+from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Experiment
+from tweezer_ctl.physics.estimators import estimate
+from tweezer_ctl.physics.protocols.schedule import TrapSchedule, VirtualSchedule
 
 DELTA_F = 250.0
 

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from tweezer_ctl import Observer, calibrate, run_experiment
-from tweezer_ctl.live.process import open_viewer
+from tweezer_ctl.cli.live.process import open_viewer
 
 SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 60.0
 TRIAL = 0.0184  # s, about

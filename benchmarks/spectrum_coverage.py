@@ -12,7 +12,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.tweezer_ctl.spectrum.campaign import run_campaign
+from tests.tweezer_ctl.physics.spectrum.campaign import run_campaign
 
 
 def main():

@@ -18,8 +18,8 @@ from lumicks import pylake
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.tweezer_ctl.spectrum.traces import RATE, bead
-from tweezer_ctl.spectrum import fit_trace
+from tests.tweezer_ctl.physics.spectrum.traces import RATE, bead
+from tweezer_ctl.physics.spectrum import fit_trace
 
 TUNED = {"fast_sensor": True, "fit_range": (1.0, 2000.0), "num_points_per_block": 100}
 

@@ -9,7 +9,7 @@ import pytest
 from pydantic import BaseModel
 
 from tweezer_ctl.config import Config
-from tweezer_ctl.protocols.registry import BUILT_IN
+from tweezer_ctl.config.protocols.registry import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

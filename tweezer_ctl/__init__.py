@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.run import open_run
     from tweezer_ctl.analysis.summary import analyze
-    from tweezer_ctl.bench import StopRequest
+    from tweezer_ctl.base.errors import InputError, TweezerError
     from tweezer_ctl.config import load_config
-    from tweezer_ctl.errors import InputError, TweezerError
-    from tweezer_ctl.experiment import recover, run_experiment
-    from tweezer_ctl.observer import Observer
-    from tweezer_ctl.rig_calibration import calibrate
+    from tweezer_ctl.experiment.calibrate import calibrate
+    from tweezer_ctl.experiment.run import recover, run_experiment
+    from tweezer_ctl.rig import StopRequest
+    from tweezer_ctl.rig.observer import Observer
 
 __all__ = [
     "InputError",
@@ -27,16 +27,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "errors",
-    "Observer": "observer",
-    "StopRequest": "bench",
-    "TweezerError": "errors",
+    "InputError": "base.errors",
+    "Observer": "rig.observer",
+    "StopRequest": "rig",
+    "TweezerError": "base.errors",
     "analyze": "analysis.summary",
-    "calibrate": "rig_calibration",
+    "calibrate": "experiment.calibrate",
     "load_config": "config",
     "open_run": "analysis.run",
-    "recover": "experiment",
-    "run_experiment": "experiment",
+    "recover": "experiment.run",
+    "run_experiment": "experiment.run",
 }
 
 

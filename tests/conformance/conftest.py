@@ -12,7 +12,7 @@ from sim_device.daq_card import simulated_card
 from tests.conformance.streams import read_until
 from tests.tools import require
 from tweezer_ctl import TweezerError, load_config
-from tweezer_ctl.bench import open_bench
+from tweezer_ctl.rig import open_bench
 
 
 def pytest_generate_tests(metafunc):

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from multiprocessing.sharedctypes import RawValue
 from pathlib import Path
 
-from tweezer_ctl.errors import TweezerError
+from tweezer_ctl.base.errors import TweezerError
 
 CHECKOUT = Path(__file__).parents[2]
 KILLED = -signal.SIGKILL if os.name == "posix" else None

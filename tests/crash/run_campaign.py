@@ -19,8 +19,8 @@ from pathlib import Path
 
 from tests.crash.faults import KILLED, Fault, in_child
 from tests.crash.judge import TICK, Stored, Witness, deviations
-from tweezer_ctl import experiment
 from tweezer_ctl.cli import tweezer
+from tweezer_ctl.experiment import run as experiment
 
 CONFIG = """\
 device: {{backend: sim, seed: {seed}, sim: {{paced: {paced}}}}}

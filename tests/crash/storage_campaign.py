@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 from tests.crash.faults import KILLED, Fault, in_child
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage import Edit, Journal, assemble, journal_path, write_file
 
 EDITS, ROWS = 3, 3000

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tweezer_ctl import analyze, open_run, recover, run_experiment
-from tweezer_ctl.formats import CALIBRATION, RUN
+from tweezer_ctl.storage.formats import CALIBRATION, RUN
 
 HERE = Path(__file__).parent
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.protocols.diffusion import boltzmann
-from tweezer_ctl.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
-from tweezer_ctl.scaling import added_by_delay
+from tweezer_ctl.physics.protocols.diffusion import boltzmann
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
+from tweezer_ctl.physics.scaling import added_by_delay
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tweezer_ctl.protocols.schedule import Floats
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 _BINS_A_WINDOW = 10
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from tweezer_ctl.analysis.stationary import Landscape
-from tweezer_ctl.calibration.record import Calibration
-from tweezer_ctl.estimators import FreeEnergy
-from tweezer_ctl.measured import Measured, to_json
-from tweezer_ctl.runfile.log import LoggedAlarm
+from tweezer_ctl.base.measured import Measured, to_json
+from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.estimators import FreeEnergy
+from tweezer_ctl.storage.runfile.log import LoggedAlarm
 
 
 @dataclass

@@ -10,15 +10,15 @@ import numpy as np
 from pydantic import ValidationError
 
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.calibration.record import Calibration
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.calibration.reuse import differences, load_calibration, read_calibration
-from tweezer_ctl.errors import InputError
-from tweezer_ctl.formats import RUN, open_any
-from tweezer_ctl.protocols.schedule import Floats
-from tweezer_ctl.runfile.log import read_alarms, read_warnings
+from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.storage import Edit
+from tweezer_ctl.storage.formats import RUN, open_any
+from tweezer_ctl.storage.frames import read_rig
 from tweezer_ctl.storage.replay import replay
-from tweezer_ctl.stored_frames import read_rig
+from tweezer_ctl.storage.runfile.log import read_alarms, read_warnings
 
 
 @contextmanager

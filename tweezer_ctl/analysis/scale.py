@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from hal.words import Flag
 from tweezer_ctl.analysis.drift import smooth
 from tweezer_ctl.analysis.work import WorkMeter
-from tweezer_ctl.calibration.record import Calibration
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.protocols.schedule import Floats, Schedule, TrapSchedule
-from tweezer_ctl.protocols.theory import Theory, theory
-from tweezer_ctl.runfile.scales import ScaleSetup, read_scale
-from tweezer_ctl.runfile.trials import Trials, fill_statistics, read_trials
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule
+from tweezer_ctl.physics.protocols.theory import Theory, theory
+from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
+from tweezer_ctl.storage.runfile.trials import Trials, fill_statistics, read_trials
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.run import Run

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.protocols.diffusion import hopping_rate, wells
-from tweezer_ctl.protocols.schedule import Floats, TrapSchedule, VirtualSchedule, is_static
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.protocols.diffusion import hopping_rate, wells
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule, is_static
 
 _BLOCKS = 20  # of consecutive trials, whose scatter gives the errors
 _BINS = 50

@@ -10,11 +10,11 @@ from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run, open_run
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.analysis.stationary import recover_landscape, wait_variance
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.sine import pooled
-from tweezer_ctl.estimators import FreeEnergy, estimate
-from tweezer_ctl.estimators.checks import inefficiency
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.protocols.schedule import Floats, is_static
+from tweezer_ctl.physics.estimators import FreeEnergy, estimate
+from tweezer_ctl.physics.estimators.checks import inefficiency
+from tweezer_ctl.physics.protocols.schedule import Floats, is_static
 
 DISAGREES = 4.0  # standard errors
 _TOLERANCE = 0.03  # of λ and of the variance

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from hal.rig import Rig
 from hal.words import Codes
-from tweezer_ctl.calibration.record import Calibration
-from tweezer_ctl.errors import InputError
-from tweezer_ctl.protocols.schedule import Floats, Schedule, TrapSchedule
-from tweezer_ctl.runfile.scales import ScaleSetup
-from tweezer_ctl.runfile.trials import Trials
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule
+from tweezer_ctl.storage.runfile.scales import ScaleSetup
+from tweezer_ctl.storage.runfile.trials import Trials
 
 
 class WorkMeter:

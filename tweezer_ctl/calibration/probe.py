@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hal.words import Flag, Setpoints, setpoints
-from tweezer_ctl.bench import AlarmError, Bench
 from tweezer_ctl.calibration.response import Floats
+from tweezer_ctl.rig import AlarmError, Bench
 from tweezer_ctl.storage import Edit
-from tweezer_ctl.stored_frames import append_frames
+from tweezer_ctl.storage.frames import append_frames
 
 TRACES = "calibration/traces"
 _ATTEMPTS = 4

@@ -6,16 +6,16 @@ from datetime import datetime
 
 import numpy as np
 
-from tweezer_ctl.calibration.curves import Efficiency, PowerCurve
+from tweezer_ctl.base.errors import CalibrationError
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.probe import Probe, Trace
-from tweezer_ctl.calibration.record import Calibration
-from tweezer_ctl.calibration.response import CalibrationError
 from tweezer_ctl.calibration.sine import Reading, pooled, product, quotient, unsoftened
 from tweezer_ctl.calibration.survey import Survey, pooled_gain, survey
 from tweezer_ctl.config import Config
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.protocols.base import BOLTZMANN
-from tweezer_ctl.spectrum import FitError, FitOptions, SpectrumFit, fit_trace
+from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.curves import Efficiency, PowerCurve
+from tweezer_ctl.physics.protocols.base import BOLTZMANN
+from tweezer_ctl.physics.spectrum import FitError, FitOptions, SpectrumFit, fit_trace
 
 # What each method may differ by for reasons of its own: the bead's size and a nearby wall, for one.
 _SYSTEMATIC = {"active": 0.01, "spectrum": 0.01, "equipartition": 0.02, "stokes": 0.04}

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from tweezer_ctl.errors import TweezerError
-from tweezer_ctl.measured import Measured
+from tweezer_ctl.base.errors import CalibrationError
+from tweezer_ctl.base.measured import Measured
 
 Floats = NDArray[np.float64]
 
@@ -27,10 +27,6 @@ _MISFIT_ALLOWED = 0.02
 _MOST_ROUNDS, _SETTLED = 200, 0.003  # of reweighting; a step in standard errors
 _PEAK_CHANCE = 1e-8
 _NEIGHBOURS, _SKIRT = 512, 3  # lines
-
-
-class CalibrationError(TweezerError):
-    """A measurement gave no usable result. The message names the cause."""
 
 
 @dataclass(frozen=True, eq=False)

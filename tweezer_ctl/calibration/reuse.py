@@ -9,17 +9,17 @@ from pathlib import Path
 import h5py
 from pydantic import ValidationError
 
+from tweezer_ctl.base.errors import CalibrationError, InputError
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.probe import TRACES, Drive, Probe
 from tweezer_ctl.calibration.procedure import rig_identity
-from tweezer_ctl.calibration.record import Calibration, from_text, to_text
-from tweezer_ctl.calibration.response import CalibrationError, fit_broadband
+from tweezer_ctl.calibration.response import fit_broadband
 from tweezer_ctl.calibration.sine import Reading, drive_frequency, product, quotient, unsoftened
 from tweezer_ctl.calibration.tuning import drive_amplitude
 from tweezer_ctl.config import Config
-from tweezer_ctl.errors import InputError
-from tweezer_ctl.formats import CALIBRATION, RUN, open_any
-from tweezer_ctl.measured import Measured
+from tweezer_ctl.physics.calibration import Calibration, from_text, to_text
 from tweezer_ctl.storage import Edit
+from tweezer_ctl.storage.formats import CALIBRATION, RUN, open_any
 
 CHECK_SECONDS = 2.0
 _TOLERANCE = 0.03

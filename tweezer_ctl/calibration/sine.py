@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.probe import Drive, Probe, Trace
 from tweezer_ctl.calibration.response import Response, fit_slow
-from tweezer_ctl.measured import Measured
 
 # Higher, the bead lags more and the fit is sharper, but the lag feels more of a trap's saturation.
 USUAL_FREQUENCY = 2 / 3  # of the corner frequency

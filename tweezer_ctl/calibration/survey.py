@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tweezer_ctl.base.errors import CalibrationError
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.probe import Drive, Probe, Trace
-from tweezer_ctl.calibration.response import CalibrationError, fit_broadband, fit_slow
+from tweezer_ctl.calibration.response import fit_broadband, fit_slow
 from tweezer_ctl.calibration.sine import Reading, drive_frequency, pooled, read_sine
 from tweezer_ctl.config.calibration import CalibrationSection
-from tweezer_ctl.measured import Measured
 
 _STEP, _STEP_FREQUENCY = 120e-9, 5.0
 _DELAY_NOISE = 4.0  # σ

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hal.rig import Rig
+from tweezer_ctl.base.errors import CalibrationError
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.probe import Drive, Probe, Trace
-from tweezer_ctl.calibration.record import Calibration, Tuning
-from tweezer_ctl.calibration.response import CalibrationError, Floats, fit_broadband, fit_slow
+from tweezer_ctl.calibration.response import Floats, fit_broadband, fit_slow
 from tweezer_ctl.calibration.sine import (
     Reading,
     drive_frequency,
@@ -18,8 +19,8 @@ from tweezer_ctl.calibration.sine import (
     unsoftened,
 )
 from tweezer_ctl.config import Config
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.scaling import noise_width, softened_by
+from tweezer_ctl.physics.calibration import Calibration, Tuning
+from tweezer_ctl.physics.scaling import noise_width, softened_by
 
 MOST_ROUNDS = 6
 _CLOSE_ENOUGH = 0.005

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.cli.common import HELP, PATH, Command, json_option
-from tweezer_ctl.errors import InputError
 
 
 @click.command(cls=Command, context_settings=HELP)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import click
 
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.cli.common import print_json, print_warnings
-from tweezer_ctl.errors import InputError
 
 if TYPE_CHECKING:
-    from tweezer_ctl.estimators import FreeEnergy
-    from tweezer_ctl.tables import Table
-    from tweezer_ctl.tables.table import Floats
+    from tweezer_ctl.base.tables import Table
+    from tweezer_ctl.base.tables.table import Floats
+    from tweezer_ctl.physics.estimators import FreeEnergy
 
 # Both are matched against a unit in lower case, with everything but its letters taken out.
 _THERMAL_UNIT = re.compile(r"(in)?(unitsof)?(kb?t|rt)(λ|lambda|eff)?|")
@@ -23,8 +23,8 @@ _OTHER_ENERGY_UNIT = re.compile(
 
 def analyze_work(table: Path, forward: str, reverse: str | None, as_json: bool) -> None:
     """Print ΔF from the named columns, which hold work in kT."""
-    from tweezer_ctl.estimators import estimate
-    from tweezer_ctl.tables import read_table
+    from tweezer_ctl.base.tables import read_table
+    from tweezer_ctl.physics.estimators import estimate
 
     source = read_table(table)
     if reverse is not None and source.find(forward) is source.find(reverse):
@@ -50,8 +50,8 @@ def analyze_work(table: Path, forward: str, reverse: str | None, as_json: bool) 
 def _work_column(table: "Table", which: str, warnings: list[str]) -> "Floats":
     import numpy as np
 
-    from tweezer_ctl.estimators.checks import defect
-    from tweezer_ctl.estimators.point import LARGEST_WORK
+    from tweezer_ctl.physics.estimators.checks import defect
+    from tweezer_ctl.physics.estimators.point import LARGEST_WORK
 
     work, unit = table.column(which), table.unit(which) or ""
     column = f"{table.path}, column {table.find(which).name!r}"
@@ -82,7 +82,7 @@ def _work_column(table: "Table", which: str, warnings: list[str]) -> "Floats":
 
 
 def _print_summary(result: "FreeEnergy", forward_trials: int, reverse_trials: int) -> None:
-    from tweezer_ctl.estimators import SPLIT_LABEL
+    from tweezer_ctl.physics.estimators import SPLIT_LABEL
 
     absent = "refused" if reverse_trials else "needs --reverse"
     click.echo(f"ΔF in kT, from {forward_trials} forward and {reverse_trials} reverse trials")

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.base.quantities import parse_quantity
 from tweezer_ctl.cli.common import Command, json_option, print_json, print_warnings
-from tweezer_ctl.errors import InputError
-from tweezer_ctl.quantities import parse_quantity
 
 _PATH = click.Path(path_type=Path, readable=False)
 _SAMPLE_DIMENSIONS = {
@@ -70,9 +70,8 @@ def calibrate(config: Path | None, output: Path | None, as_json: bool, **flags: 
 
 
 def _calibrate_file(flags: dict[str, Any], as_json: bool) -> None:
-    from tweezer_ctl.file_calibration import calibrate_spectrum, calibrate_trace
-    from tweezer_ctl.file_calibration.result import check_figure_path
-    from tweezer_ctl.spectrum import FitOptions
+    from tweezer_ctl.physics.spectrum import FitOptions
+    from tweezer_ctl.report.lab_file import calibrate_spectrum, calibrate_trace, check_figure_path
 
     def quantity(name: str, dimension: str) -> Any:
         return _parse(name, flags[name], dimension) if name in flags else None

@@ -8,7 +8,7 @@ from tweezer_ctl.cli.common import print_json, print_warnings
 from tweezer_ctl.cli.progress import progress_display
 from tweezer_ctl.cli.summary import print_calibration, print_table
 from tweezer_ctl.config import load_config
-from tweezer_ctl.rig_calibration import calibrate
+from tweezer_ctl.experiment.calibrate import calibrate
 
 
 def calibrate_rig(config: Path, output: Path | None, as_json: bool) -> None:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import click
 
 from tweezer_ctl.cli.common import FAILED, HELP, PATH, Command, json_option, print_json
-from tweezer_ctl.observer import Observer
+from tweezer_ctl.rig.observer import Observer
 
 if TYPE_CHECKING:
-    from tweezer_ctl.check import Checkup
+    from tweezer_ctl.experiment.check import Checkup
 
 _LABELS = {
     "ok": ("ok", "green"),
@@ -37,7 +37,7 @@ def check(config: Path, as_json: bool) -> None:
     Trap a bead first. The trap moves by 200 nm at most, and its power drive rises by half.
     The laser is never switched on or off.
     """
-    from tweezer_ctl.check import check_rig
+    from tweezer_ctl.experiment.check import check_rig
 
     checkup = check_rig(config, observers=[_Stages()] if sys.stderr.isatty() else [])
     if as_json:

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from hal.errors import DeviceError, SettingError
-from tweezer_ctl.errors import InputError, TweezerError
+from tweezer_ctl.base.errors import InputError, TweezerError
 
 FAILED = 1
 BAD_INPUT = 2

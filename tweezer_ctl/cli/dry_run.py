@@ -6,17 +6,18 @@ from typing import Any
 
 import click
 
-from tweezer_ctl import scaling
+from tweezer_ctl.base.errors import TweezerError
+from tweezer_ctl.calibration.nominal import nominal_plan
 from tweezer_ctl.calibration.reuse import age_warnings, stored_calibration
 from tweezer_ctl.cli.common import BAD_INPUT, print_json, print_warnings
 from tweezer_ctl.cli.summary import print_table
 from tweezer_ctl.config import Config
-from tweezer_ctl.errors import TweezerError
-from tweezer_ctl.plan import Plan, ScalePlan, nominal_plan
-from tweezer_ctl.plan.limits import check_limits
-from tweezer_ctl.protocols.schedule import TrapSchedule
-from tweezer_ctl.protocols.theory import theory
-from tweezer_ctl.sequencer.forecast import forecast
+from tweezer_ctl.config.plan import Plan, ScalePlan
+from tweezer_ctl.config.plan.limits import check_limits
+from tweezer_ctl.experiment.sequencer.forecast import forecast
+from tweezer_ctl.physics import scaling
+from tweezer_ctl.physics.protocols.schedule import TrapSchedule
+from tweezer_ctl.physics.protocols.theory import theory
 from tweezer_ctl.storage import require_space
 
 

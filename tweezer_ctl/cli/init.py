@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.cli.common import HELP, Command
-from tweezer_ctl.errors import InputError
 
 
 def _examples() -> Path:

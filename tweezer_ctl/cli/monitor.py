@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.cli.common import HELP, INTERRUPTED, PATH, Command
-from tweezer_ctl.errors import InputError
 
 
 @click.command(cls=Command, context_settings=HELP)
@@ -16,8 +16,8 @@ def monitor(config: Path, duration: str | None) -> None:
 
     Alarms are shown, and stop nothing. Nothing is stored. Close the window or press Ctrl-C to end.
     """
+    from tweezer_ctl.cli.live.monitor import monitor_rig
     from tweezer_ctl.config import load_config
-    from tweezer_ctl.live.monitor import monitor_rig
 
     seconds = None if duration is None else _seconds(duration)
     interrupted = monitor_rig(load_config(config), seconds, lambda text: click.echo(text, err=True))
@@ -27,7 +27,7 @@ def monitor(config: Path, duration: str | None) -> None:
 
 
 def _seconds(duration: str) -> float:
-    from tweezer_ctl.quantities import parse_quantity
+    from tweezer_ctl.base.quantities import parse_quantity
 
     try:
         seconds = parse_quantity(duration, "time")

@@ -12,8 +12,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from hal.rig import Rig
 from hal.words import Frames
-from tweezer_ctl.bench import Alarm
-from tweezer_ctl.observer import Observer
+from tweezer_ctl.rig import Alarm
+from tweezer_ctl.rig.observer import Observer
 
 _REFRESH = 0.2  # s
 _LOG_EVERY = 60.0  # s

@@ -14,8 +14,8 @@ from tweezer_ctl.cli.common import HELP, PATH, Command, print_warnings
 )
 def recover(run: Path, output: Path | None) -> None:
     """Build RUN.h5 from the journal that a dead run left beside it."""
-    from tweezer_ctl.experiment import recover as rebuild
-    from tweezer_ctl.formats import CALIBRATION, RUN, open_any
+    from tweezer_ctl.experiment.run import recover as rebuild
+    from tweezer_ctl.storage.formats import CALIBRATION, RUN, open_any
 
     built = rebuild(run.with_suffix("") if run.suffix == ".journal" else run, output)
     print_warnings(built.warnings)

@@ -29,9 +29,9 @@ def run(
 
     Ctrl-C finishes the trial and closes the file. A second Ctrl-C stops at once.
     """
+    from tweezer_ctl.calibration.nominal import nominal_plan
     from tweezer_ctl.config import load_config
-    from tweezer_ctl.plan import nominal_plan
-    from tweezer_ctl.plan.limits import check_limits
+    from tweezer_ctl.config.plan.limits import check_limits
 
     loaded = load_config(config)
     if dry_run:
@@ -43,12 +43,12 @@ def run(
     check_limits(loaded, nominal_plan(loaded)).enforce()
     from tweezer_ctl.cli.progress import progress_display
     from tweezer_ctl.cli.summary import show_results
-    from tweezer_ctl.experiment import run_experiment
+    from tweezer_ctl.experiment.run import run_experiment
 
     with ExitStack() as stack:
         observers = []
         if live:
-            from tweezer_ctl.live import live_view
+            from tweezer_ctl.cli.live import live_view
 
             observers.append(stack.enter_context(live_view(str(config))))
         observers.append(stack.enter_context(progress_display()))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import click
 
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.cli.common import Command, json_option, print_json, print_warnings
-from tweezer_ctl.errors import InputError
 
 if TYPE_CHECKING:
-    from tweezer_ctl.montecarlo import Forecast, ScaleForecast
+    from tweezer_ctl.analysis.montecarlo import Forecast, ScaleForecast
 
 _OUT_OF_REACH = "out of reach"
 
@@ -38,7 +38,7 @@ def simulate(
     The experiment is repeated on an ideal rig, and no device is opened. For one run with a rig's
     imperfections, use tweezer-run with 'backend: sim'.
     """
-    from tweezer_ctl import montecarlo
+    from tweezer_ctl.analysis import montecarlo
 
     wanted = _parse_precision(precision)
     with _progress_bar() as progress:
@@ -73,7 +73,7 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 
 def _print_scatter(forecast: "Forecast") -> None:
-    from tweezer_ctl.estimators import SPLIT_LABEL
+    from tweezer_ctl.physics.estimators import SPLIT_LABEL
 
     first = forecast.scales[0]
     split = any(scale.spread.split_crooks for scale in forecast.scales)

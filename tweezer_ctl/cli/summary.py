@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import click
 
 from tweezer_ctl.analysis.results import Results, ScaleResult
-from tweezer_ctl.calibration.record import Calibration
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.cli.common import print_json, print_warnings
-from tweezer_ctl.measured import Measured
+from tweezer_ctl.physics.calibration import Calibration
 
 
 def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

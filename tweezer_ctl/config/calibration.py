@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from tweezer_ctl.units import (
+from tweezer_ctl.base.units import (
     ConfigPath,
     Diffusion,
     Distance,
@@ -37,7 +37,7 @@ class CalibrationSection(Section):
     @field_validator("spectrum_model")
     @classmethod
     def _is_a_model(cls, model: str) -> str:
-        from tweezer_ctl.spectrum import parse_model
+        from tweezer_ctl.physics.spectrum import parse_model
 
         parse_model(model)
         return model

@@ -7,10 +7,19 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from hal.device import backend_names
 from hal.rig import Rig
+from tweezer_ctl.base.units import (
+    Count,
+    DeflectionScale,
+    Length,
+    Number,
+    Section,
+    Speed,
+    Time,
+    Voltage,
+)
 from tweezer_ctl.config.nidaqmx import NiDaqmxSection
 from tweezer_ctl.config.nifpga import NiFpgaSection
 from tweezer_ctl.config.sim import SimSection
-from tweezer_ctl.units import Count, DeflectionScale, Length, Number, Section, Speed, Time, Voltage
 
 SIMULATED = ("sim", "cosim")
 SIMULATION_SEED = 1

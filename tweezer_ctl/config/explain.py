@@ -8,9 +8,9 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
+from tweezer_ctl.base.quantities import format_like
+from tweezer_ctl.base.units import UnknownKey
 from tweezer_ctl.config.syntax import missing_colon
-from tweezer_ctl.quantities import format_like
-from tweezer_ctl.units import UnknownKey
 
 _BOUNDS = {
     "greater_than": ("gt", "too small. Give more than {}."),

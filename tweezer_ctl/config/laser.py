@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from tweezer_ctl.units import Power, Section, Time
+from tweezer_ctl.base.units import Power, Section, Time
 
 
 class LaserSection(Section):

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from tweezer_ctl.units import Section
+from tweezer_ctl.base.units import Section
 
 _INPUTS = ("qpd_x", "qpd_y", "qpd_sum")
 _OUTPUTS = ("aod_x", "aod_power", "aod_y")

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from tweezer_ctl.units import ConfigPath, Section, Time
+from tweezer_ctl.base.units import ConfigPath, Section, Time
 
 
 class NiFpgaSection(Section):

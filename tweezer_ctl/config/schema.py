@@ -16,15 +16,15 @@ from pydantic import (
 )
 from ruamel.yaml import YAML
 
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.base.units import Number, Section, Temperature
 from tweezer_ctl.config.calibration import CalibrationSection, WatchSection
 from tweezer_ctl.config.device import DeviceSection
 from tweezer_ctl.config.laser import LaserSection
+from tweezer_ctl.config.protocols.registry import find_protocol
 from tweezer_ctl.config.source import Source
-from tweezer_ctl.errors import InputError
-from tweezer_ctl.protocols.base import Protocol
-from tweezer_ctl.protocols.pulls import Pull
-from tweezer_ctl.protocols.registry import find_protocol
-from tweezer_ctl.units import Number, Section, Temperature
+from tweezer_ctl.physics.protocols.base import Protocol
+from tweezer_ctl.physics.protocols.pulls import Pull
 
 MAX_LAMBDAS = 64
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from tweezer_ctl.units import (
+from tweezer_ctl.base.units import (
     DetectorGain,
     Diffusion,
     Frequency,

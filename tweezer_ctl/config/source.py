@@ -8,11 +8,11 @@ from typing import Self, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.base.text import read_text
 from tweezer_ctl.config.explain import explain
 from tweezer_ctl.config.syntax import LineError
 from tweezer_ctl.config.tree import Node, parse
-from tweezer_ctl.errors import InputError
-from tweezer_ctl.text import read_text
 
 MAX_BYTES = 100_000
 _MOST_PROBLEMS = 50

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
 
 _TIMES = 16
 _FEWEST_BINS, _MOST_BINS = 6, 36

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage.disk import cannot_create, publish, require_folder
 
 PAGE_START = "<!DOCTYPE html>\n<!-- tweezer-ctl report -->\n"

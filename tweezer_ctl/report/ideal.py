@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.estimators import lowest_work_share
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.montecarlo import (
+from tweezer_ctl.analysis.montecarlo import (
     Ensemble,
     ScaleSpread,
     StepComparison,
     finer_steps,
     step_count,
 )
-from tweezer_ctl.montecarlo.repeats import spread_over_repeats
-from tweezer_ctl.montecarlo.workers import open_workers
-from tweezer_ctl.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.analysis.montecarlo.repeats import spread_over_repeats
+from tweezer_ctl.analysis.montecarlo.workers import open_workers
+from tweezer_ctl.analysis.scale import Scale
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.estimators import lowest_work_share
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
 
 REPEATS = 100
 FINER = 10

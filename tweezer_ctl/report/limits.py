@@ -8,10 +8,10 @@ from scipy.special import ndtr
 
 from hal.rig import Rig
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.physics.scaling import feedback, noise_width
 from tweezer_ctl.report.course import Series
-from tweezer_ctl.scaling import feedback, noise_width
 
 _SAMPLED_FRAMES, _SAMPLED_TRIALS = 2**19, 100
 _OFFSET_POINTS = 12

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from numpy.typing import ArrayLike
 
-from tweezer_ctl.measured import Measured
+from tweezer_ctl.base.measured import Measured
 
 # Okabe and Ito's colours, which stay apart in the common kinds of colour blindness.
 BLUE, ORANGE, PURPLE, VERMILION, SKY = "#0072B2", "#E69F00", "#CC79A7", "#D55E00", "#56B4E9"

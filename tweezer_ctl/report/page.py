@@ -8,7 +8,7 @@ import h5py
 import jinja2
 from markupsafe import Markup, escape
 
-from tweezer_ctl.protocols.schedule import is_static
+from tweezer_ctl.physics.protocols.schedule import is_static
 from tweezer_ctl.report.destinations import PAGE_START
 from tweezer_ctl.report.figures import SECTIONS
 from tweezer_ctl.report.ideal import REPEATS

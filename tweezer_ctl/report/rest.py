@@ -6,7 +6,7 @@ import numpy as np
 
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.analysis.stationary import Landscape
-from tweezer_ctl.protocols.schedule import TrapSchedule, is_static
+from tweezer_ctl.physics.protocols.schedule import TrapSchedule, is_static
 from tweezer_ctl.report.course import Series
 
 _BLOCKS, _BINS = 20, 32

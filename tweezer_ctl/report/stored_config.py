@@ -9,8 +9,8 @@ import h5py
 from ruamel.yaml import YAML
 
 from tweezer_ctl.config.calibration import CalibrationSection
-from tweezer_ctl.protocols.pulls import LeastWorkPull, Pull
-from tweezer_ctl.spectrum import FitOptions
+from tweezer_ctl.physics.protocols.pulls import LeastWorkPull, Pull
+from tweezer_ctl.physics.spectrum import FitOptions
 
 _FIT_KEYS = ("spectrum_model", "fit_range", "bead_diameter", "viscosity")
 _PULLS = [pull.model_fields["kind"].default for pull in (Pull, LeastWorkPull)]

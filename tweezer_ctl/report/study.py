@@ -15,14 +15,14 @@ from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.analysis.summary import summarise
-from tweezer_ctl.calibration.figures import Fits
-from tweezer_ctl.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.physics.spectrum import FitError, FitOptions, SpectrumFit, fit_trace
 from tweezer_ctl.report import ideal, limits
+from tweezer_ctl.report.calibration import Fits
 from tweezer_ctl.report.course import Course, Series, follow
 from tweezer_ctl.report.marks import ranked_style
 from tweezer_ctl.report.rest import at_rest
 from tweezer_ctl.report.stored_config import stored_fit_options
-from tweezer_ctl.spectrum import FitError, FitOptions, SpectrumFit, fit_trace
 
 
 @dataclass(eq=False)

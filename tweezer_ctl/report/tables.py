@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from tweezer_ctl.analysis.results import ScaleResult
-from tweezer_ctl.estimators import SPLIT_LABEL
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.protocols.schedule import is_static
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.estimators import SPLIT_LABEL
+from tweezer_ctl.physics.protocols.schedule import is_static
+from tweezer_ctl.physics.spectrum import SpectrumFit
 from tweezer_ctl.report.spreadsheet import Value, to_csv
 from tweezer_ctl.report.study import Speed, Study
-from tweezer_ctl.spectrum import SpectrumFit
 
 Cell = Value | Measured
 

@@ -6,7 +6,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tweezer_ctl.analysis.run import open_run
-from tweezer_ctl.formats import CALIBRATION, RUN, open_any
 from tweezer_ctl.report import destinations
 from tweezer_ctl.report.figures import ENTRIES, Entry
 from tweezer_ctl.report.page import Content, Drawn, render_page
@@ -14,6 +13,7 @@ from tweezer_ctl.report.plate import encode, house_style
 from tweezer_ctl.report.spreadsheet import figure_csv
 from tweezer_ctl.report.study import Study
 from tweezer_ctl.report.tables import TABLES
+from tweezer_ctl.storage.formats import CALIBRATION, RUN, open_any
 
 _NOTES = "notes.txt"
 _EXPORT_NAMES = [

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import h5py
 
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage import disk, stored
 from tweezer_ctl.storage.datasets import open_to_write
 from tweezer_ctl.storage.disk import StorageError, journal_path, recover_command

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from tweezer_ctl.errors import InputError, TweezerError
+from tweezer_ctl.base.errors import InputError, TweezerError
 
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage import disk
 from tweezer_ctl.storage.disk import StorageError, journal_path, recover_command
 from tweezer_ctl.storage.edit import Edit

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal
 
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 
 VERSION = 1
 NO_BASE = bytes(16)

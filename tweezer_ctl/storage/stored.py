@@ -11,7 +11,7 @@ from typing import Any
 
 import h5py
 
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage.disk import describe, journal_path, recover_command
 from tweezer_ctl.storage.heaps import HeapCheckingFile
 from tweezer_ctl.storage.records import NO_BASE, holds_data

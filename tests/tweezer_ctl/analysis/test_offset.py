@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tweezer_ctl.analysis.drift import smooth
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.sequencer.tracker import OffsetTracker
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
 
 TIME = np.sort(np.random.default_rng(1).uniform(0, 300, 5000))
 

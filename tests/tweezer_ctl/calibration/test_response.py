@@ -7,8 +7,9 @@ import pytest
 from scipy.signal import lfilter
 
 from tests.experiments import SIGMA, TAU, TICK, score
-from tweezer_ctl.calibration.response import CalibrationError, fit_broadband, fit_slow
-from tweezer_ctl.measured import Measured
+from tweezer_ctl.base.errors import CalibrationError
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.calibration.response import fit_broadband, fit_slow
 
 GAIN, TICKS = -3e6, 40_000
 DIFFUSION = SIGMA**2 / TAU * TICK

@@ -10,9 +10,9 @@ import pytest
 
 from tests.experiments import command, config, run, score, write_config
 from tweezer_ctl import InputError, calibrate
-from tweezer_ctl.bench import open_bench
 from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.calibration.procedure import measure_calibration
+from tweezer_ctl.rig import open_bench
 
 HARSH = {
     "trap_width": "750 nm",

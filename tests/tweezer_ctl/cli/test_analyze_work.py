@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from tests.tweezer_ctl.estimators.work import gaussian_work
+from tests.tweezer_ctl.physics.estimators.work import gaussian_work
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.cli.analyze_work import analyze_work
-from tweezer_ctl.errors import InputError
 
 FORWARD, REVERSE = gaussian_work(0, spread=1.5, trials=1000, delta_f=420, reverse_trials=600)
 

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 from scipy import signal
 
-from tests.tweezer_ctl.spectrum.traces import RATE, bead
+from tests.tweezer_ctl.physics.spectrum.traces import RATE, bead
 from tweezer_ctl.cli.calibrate import calibrate
 
 METRES = bead(512, 0, 1.0, 2e-9)

@@ -6,8 +6,8 @@ import pytest
 from pydantic import Field
 
 from tweezer_ctl import units
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config.source import Source
-from tweezer_ctl.errors import InputError
 
 
 class Protocol(units.Section):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from tests.tweezer_ctl.config.sample import load, refusal
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config.tree import parse
-from tweezer_ctl.errors import InputError
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=250)
 

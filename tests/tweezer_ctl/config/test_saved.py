@@ -5,9 +5,9 @@ import json
 import pytest
 
 from tests.tweezer_ctl.config.sample import Sample, load
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.base.units import Span
 from tweezer_ctl.config.source import Source
-from tweezer_ctl.errors import InputError
-from tweezer_ctl.units import Span
 
 TEXT = """\
 # Zoë’s pull

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from tweezer_ctl import InputError, load_config
-from tweezer_ctl.plan import nominal_plan
-from tweezer_ctl.plan.limits import check_limits
+from tweezer_ctl.calibration.nominal import nominal_plan
+from tweezer_ctl.config.plan.limits import check_limits
 
 EXAMPLES = sorted((Path(__file__).parents[3] / "configs").glob("*.yaml"))
 

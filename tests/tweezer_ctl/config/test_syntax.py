@@ -3,10 +3,10 @@ import sys
 import pytest
 
 from tests.tweezer_ctl.config.sample import refusal
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config.source import MAX_BYTES, Source
 from tweezer_ctl.config.syntax import MAX_DEPTH, MAX_VALUE_LENGTH, LineError
 from tweezer_ctl.config.tree import MAX_VALUES, parse
-from tweezer_ctl.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 
 from tests import experiments
 from tweezer_ctl import run_experiment
-from tweezer_ctl.bench import StopRequest
+from tweezer_ctl.rig import StopRequest
 
 
 @pytest.fixture

@@ -9,15 +9,15 @@ from tests import experiments
 from tests.experiments import SIGMA, TAU
 from tests.tweezer_ctl.report.reading import AT_REST, WITH_WORK, Page, figures_of
 from tweezer_ctl import Observer, run_experiment
-from tweezer_ctl.bench import StopRequest
-from tweezer_ctl.estimators import SPLIT_LABEL
+from tweezer_ctl.physics.estimators import SPLIT_LABEL
 from tweezer_ctl.report import ideal, write_report, writing
 from tweezer_ctl.report.figures import ENTRIES, Entry
+from tweezer_ctl.rig import StopRequest
 
 _OWN_PROTOCOL = """
 import pathlib
 import numpy as np
-from tweezer_ctl.protocols import Protocol, TrapSchedule
+from tweezer_ctl.physics.protocols import Protocol, TrapSchedule
 
 pathlib.Path(__file__).with_name("imported").touch()
 

@@ -12,9 +12,9 @@ from matplotlib.image import imread
 
 from tests import experiments
 from tweezer_ctl import calibrate
-from tweezer_ctl.montecarlo import Ensemble, step_count
-from tweezer_ctl.montecarlo.repeats import spread_over_repeats
-from tweezer_ctl.protocols import TrapSchedule
+from tweezer_ctl.analysis.montecarlo import Ensemble, step_count
+from tweezer_ctl.analysis.montecarlo.repeats import spread_over_repeats
+from tweezer_ctl.physics.protocols import TrapSchedule
 from tweezer_ctl.report import ideal, marks
 from tweezer_ctl.report.spreadsheet import to_csv
 
@@ -95,6 +95,6 @@ def test_a_calibration_is_drawn_beside_its_file_and_overwrites_nothing(tmp_path)
 
 
 def test_the_calibrations_figures_do_not_load_the_simulator():
-    code = "import sys, tweezer_ctl.calibration.figures; print(*sys.modules)"
+    code = "import sys, tweezer_ctl.report.calibration; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not [name for name in loaded if "sim_device" in name or "montecarlo" in name]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.tweezer_ctl.storage.runs import edit, edits_in, names, record
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage import Edit, Journal, StorageError, assemble, require_space, writers
 from tweezer_ctl.storage.writers import RecordFile
 

@@ -12,7 +12,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage import Edit, Journal, assemble, records
 from tweezer_ctl.storage.records import HEADER_BYTES, Header, Reader
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.tweezer_ctl.storage.runs import record
-from tweezer_ctl.errors import InputError
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage import Edit, Journal, assemble, open_stored, write_file
 
 NOISE = np.random.default_rng(1).random(3000)

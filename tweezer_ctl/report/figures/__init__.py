@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from tweezer_ctl.calibration import figures as calibration
+from tweezer_ctl.report import calibration
 from tweezer_ctl.report.figures import free_energy, limits, motion, stationary, stepping, work
 from tweezer_ctl.report.plate import Plate
 from tweezer_ctl.report.study import Study

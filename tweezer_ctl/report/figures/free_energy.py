@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.estimators import SPLIT_LABEL, lowest_work_share
-from tweezer_ctl.estimators.uncertainty import gaussian_jarzynski_bias_and_sd
-from tweezer_ctl.measured import Measured
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.estimators import SPLIT_LABEL, lowest_work_share
+from tweezer_ctl.physics.estimators.uncertainty import gaussian_jarzynski_bias_and_sd
 from tweezer_ctl.report.figures.common import DELTA_F, LAMBDA, against_lambda, lambda_range, lambdas
 from tweezer_ctl.report.ideal import share_ranks
 from tweezer_ctl.report.marks import (

@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.measured import Measured
-from tweezer_ctl.protocols.schedule import TrapSchedule
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.protocols.schedule import TrapSchedule
+from tweezer_ctl.physics.spectrum import SpectrumFit
 from tweezer_ctl.report.figures.common import LAMBDA, against_lambda, lambda_range, lambdas
 from tweezer_ctl.report.limits import expected_clamped_share, expected_distance
 from tweezer_ctl.report.marks import (
@@ -23,7 +24,6 @@ from tweezer_ctl.report.marks import (
 )
 from tweezer_ctl.report.plate import Panel, Plate
 from tweezer_ctl.report.study import Speed, Study
-from tweezer_ctl.spectrum import SpectrumFit
 
 _TYPICAL_DRIFT = 10e-9  # m/s, the paper's bound for its own rig
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.protocols.diffusion import boltzmann, densities
-from tweezer_ctl.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
+from tweezer_ctl.physics.protocols.diffusion import boltzmann, densities
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
 from tweezer_ctl.report.course import gaussian
 from tweezer_ctl.report.figures.common import POSITION, TIME, data_and_theory, thinned
 from tweezer_ctl.report.marks import BLUE, GREY, ORANGE, PURPLE, curve, key, points

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.calibration.figures import spectrum_with_fit
-from tweezer_ctl.protocols.schedule import TrapSchedule, is_static
+from tweezer_ctl.physics.protocols.schedule import TrapSchedule, is_static
+from tweezer_ctl.physics.spectrum import SpectrumFit
+from tweezer_ctl.report.calibration import spectrum_with_fit
 from tweezer_ctl.report.figures.common import POSITION, against_lambda, lambda_range, lambdas
 from tweezer_ctl.report.figures.motion import equilibrium
 from tweezer_ctl.report.marks import KT, curve, measured, points
 from tweezer_ctl.report.plate import NothingToShow, Plate
 from tweezer_ctl.report.study import Study
-from tweezer_ctl.spectrum import SpectrumFit
 
 
 def stationary(study: Study) -> Plate | None:

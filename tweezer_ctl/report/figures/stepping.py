@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.montecarlo import Motion, StepComparison
-from tweezer_ctl.protocols.schedule import Floats, Schedule, TrapSchedule
+from tweezer_ctl.analysis.montecarlo import Motion, StepComparison
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule
 from tweezer_ctl.report.figures.common import (
     DELTA_F,
     MEAN_WORK,

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.estimators import SPLIT_LABEL
-from tweezer_ctl.protocols.pulls import least_work, linear_pull_work
-from tweezer_ctl.protocols.schedule import Floats, TrapSchedule
-from tweezer_ctl.protocols.theory import theory
+from tweezer_ctl.physics.estimators import SPLIT_LABEL
+from tweezer_ctl.physics.protocols.pulls import least_work, linear_pull_work
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.physics.protocols.theory import theory
 from tweezer_ctl.report.course import bin_edges, density, gaussian
 from tweezer_ctl.report.figures.common import (
     MEAN_WORK,

@@ -1,0 +1,88 @@
+"""The watch on frames whose sum gives nothing away, or follows the trap's power."""
+
+import numpy as np
+import pytest
+
+from hal import Rig, open_device
+from hal.words import setpoints
+from tweezer_ctl.config.calibration import WatchSection
+from tweezer_ctl.rig.stream import Link, Stream
+from tweezer_ctl.rig.watch import BeadWatch
+
+RIG = Rig()
+
+
+def chunks(powers, **truth):
+    with open_device("sim", **truth) as device:
+        for volts in powers:
+            rest, power = RIG.centre_code, RIG.power_to_code(volts)
+            noise = 500 * (volts > 1)
+            device.write(setpoints(20_000, x=rest, y=rest, power=power, noise=noise))
+            yield device.read(20_000)
+
+
+def kinds(frames, change=lambda frames: None):
+    watch, found = BeadWatch(RIG, WatchSection()), []
+    for chunk in frames:
+        change(chunk)
+        found.append([finding.kind for finding in watch.inspect(chunk)])
+    return found
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind"),
+    [("dirt", "contamination"), ("second_bead", "contamination"), ("lost_bead", "lost_bead")],
+)
+def test_the_motion_alone_tells(fault, kind):
+    def steady_sum(frames):
+        light = frames["qpd_sum"].mean() / 13_107
+        for channel in ("qpd_x", "qpd_y", "qpd_sum"):
+            frames[channel] = frames[channel] / light
+
+    faults = [{"kind": fault, "at": 0.8, "duration": 1}]
+    assert kinds(chunks([0.9, 0.9, 0.9], faults=faults), steady_sum) == [[], [], [kind]]
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        {},
+        {"detector_noise": 15e-9},
+        {"stiffness": 25e-6, "hum": 8e-9},
+        {"stiffness": 60e-6},
+        {"cross_talk": 0.25},
+    ],
+)
+def test_a_healthy_bead_raises_nothing_at_any_power(truth):
+    assert not any(kinds(chunks([0.9] * 3 + [2.0] * 30 + [5.0] * 30, **truth)))
+
+
+def test_a_sum_that_follows_the_power_is_no_alarm_but_a_step_in_it_is():
+    def detect_the_trap_beam(frames):
+        frames["qpd_sum"] = frames["power"] * np.where(frames["tick"] > 105_000, 0.9, 1)
+
+    found = kinds(chunks([0.9, 0.9, 3, 0.9, 4, 4]), detect_the_trap_beam)
+    assert found == [[], [], [], [], [], ["contamination"]]
+
+
+def test_a_constant_y_is_named():
+    def unplug(frames):
+        frames["qpd_y"] = 0
+
+    assert kinds(chunks([0.9]), unplug) == [["lost_bead"]]
+
+
+def test_ticks_and_tags_may_wrap_within_a_stream():
+    with open_device("sim") as device:
+        device._loop.state["tick"] = 2**32 - 30_000
+        link, reports = Link(device, None), []
+        link.next_tag = 2**32 - 10_000
+
+        def source(start, count):
+            return setpoints(count, x=(start + np.arange(count)) % 999, power=3000)
+
+        stream = Stream(link, source, 50_000, lambda *report: reports.append(report))
+        played = list(iter(stream.next_chunk, None))
+    assert reports == []
+    assert np.array_equal(np.concatenate([chunk.ticks for chunk in played]), np.arange(50_000))
+    assert np.array_equal(played[-1].frames["aod_x"], np.arange(40_000, 50_000) % 999)

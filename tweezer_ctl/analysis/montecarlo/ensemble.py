@@ -1,0 +1,116 @@
+"""The trials of one λ, and how they reach the kernel."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.physics import scaling
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule, is_static
+
+if TYPE_CHECKING:
+    from sim_device.ensemble import TrapEnsemble, VirtualEnsemble
+
+# With a loop delay, this many relaxation times of the real trap fill the loop with a true past.
+_SETTLING = 5
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """One λ of an experiment. `tick_over_tau` is Δt/τ, with τ that of the baseline trap.
+
+    `loop_delay`, in ticks, acts on virtual potentials alone. Trials start in equilibrium, and only
+    as much of `wait_ticks` is stepped as it takes to fill that delay with a true past.
+    """
+
+    schedule: Schedule
+    lambda_: float
+    tick_over_tau: float
+    forward_trials: int
+    reverse_trials: int
+    wait_ticks: int
+    loop_delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("lambda_", "tick_over_tau"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be positive, not {getattr(self, name)}.")
+        for name in ("forward_trials", "reverse_trials", "wait_ticks", "loop_delay"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}.")
+        if self.schedule.steps < 1:
+            raise InputError("The schedule must have at least one step.")
+
+    @property
+    def scaled_tick(self) -> float:
+        """The tick in units of the scaled relaxation time τ/λ."""
+        return self.lambda_ * self.tick_over_tau
+
+
+def step_count(job: Ensemble) -> int:
+    """Bead steps in one repeat of the job. The time to simulate it is proportional."""
+    if is_static(job.schedule):
+        return 0
+    return (job.forward_trials + job.reverse_trials) * (job.schedule.steps + _settling_ticks(job))
+
+
+def _settling_ticks(job: Ensemble) -> int:
+    if isinstance(job.schedule, TrapSchedule) or job.loop_delay == 0:
+        return 0
+    return min(job.wait_ticks, math.ceil(_SETTLING / job.scaled_tick))
+
+
+def build_kernel(job: Ensemble, schedule: Schedule) -> "TrapEnsemble | VirtualEnsemble":
+    from sim_device.ensemble import Landscape, Loop, TrapEnsemble, VirtualEnsemble
+
+    try:
+        if isinstance(schedule, TrapSchedule):
+            return TrapEnsemble(schedule.centre, schedule.stiffness, job.scaled_tick)
+        landscape = Landscape(
+            schedule.grid, schedule.shape, schedule.slope, schedule.depth, schedule.tilt
+        )
+        tick = job.scaled_tick
+        law = scaling.feedback(job.lambda_, tick, job.loop_delay)
+        thermal = math.sqrt(-math.expm1(-2 * tick) / job.lambda_)
+        kick = math.hypot(thermal, math.expm1(-tick) * law.noise)
+        loop = Loop(tick, job.loop_delay, law.lead, kick)
+        return VirtualEnsemble(landscape, loop, _settling_ticks(job))
+    except ValueError as error:
+        raise InputError(f"The schedule cannot be simulated: {error}.") from error
+
+
+class Purpose(IntEnum):
+    """Each use of random numbers has streams of its own."""
+
+    FORWARD = 0
+    REVERSE = 1
+    STEPPED = 2
+    FINER = 3
+
+
+def stream_seed(job: Ensemble, seed: int, purpose: Purpose, repeat: int) -> np.random.SeedSequence:
+    """A seed that depends on what is simulated, and not on where or in what order."""
+    if seed < 0:
+        raise InputError(f"The seed must be 0 or more, not {seed}.")
+    scale = int(np.float64(job.lambda_).view(np.uint64))
+    return np.random.SeedSequence(seed, spawn_key=(scale, int(purpose), repeat))
+
+
+class Experiment:
+    """A job made ready to repeat, in any order and from any thread."""
+
+    def __init__(self, job: Ensemble, seed: int) -> None:
+        self._job, self._seed = job, seed
+        self._forward = build_kernel(job, job.schedule)
+        self._reverse = build_kernel(job, job.schedule.reversed())
+
+    def work(self, repeat: int) -> tuple[Floats, Floats]:
+        """Forward and reverse work of one repeat."""
+        job, seed = self._job, self._seed
+        return (
+            self._forward.work(job.forward_trials, stream_seed(job, seed, Purpose.FORWARD, repeat)),
+            self._reverse.work(job.reverse_trials, stream_seed(job, seed, Purpose.REVERSE, repeat)),
+        )

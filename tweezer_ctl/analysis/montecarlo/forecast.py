@@ -1,0 +1,166 @@
+"""What a config's experiment would give on an ideal rig, and how many trials it needs."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Experiment
+from tweezer_ctl.analysis.montecarlo.precision import TrialsNeeded, check_precision, trials_needed
+from tweezer_ctl.analysis.montecarlo.repeats import ScaleSpread, check_repeats, spread_over_repeats
+from tweezer_ctl.analysis.montecarlo.workers import Workers, open_workers
+from tweezer_ctl.base.measured import to_json
+from tweezer_ctl.calibration.nominal import nominal_plan
+from tweezer_ctl.config import Config, load_config
+from tweezer_ctl.config.device import SIMULATION_SEED
+from tweezer_ctl.config.plan import Plan, ScalePlan
+from tweezer_ctl.config.plan.limits import check_limits
+from tweezer_ctl.physics.estimators import SPLIT_LABEL, estimate
+from tweezer_ctl.physics.protocols.schedule import TrapSchedule, is_static
+from tweezer_ctl.physics.protocols.theory import theory
+
+_FEW_REPEATS = 20
+
+
+@dataclass(frozen=True)
+class ScaleForecast:
+    """One λ. Energies are in kT_λ."""
+
+    lambda_: float
+    forward_trials: int
+    reverse_trials: int
+    spread: ScaleSpread
+    theory_mean_work: float
+    """Solved, not sampled, for a start in equilibrium and no loop delay."""
+    trials_needed: TrialsNeeded
+    seconds_per_trial: float
+    """On the rig, the wait included."""
+
+    def to_json(self) -> dict[str, Any]:
+        spread, split = self.spread, self.spread.split_crooks
+        return {
+            "lambda": self.lambda_,
+            "trials": self.forward_trials + self.reverse_trials,
+            "mean_work": to_json(spread.mean_work),
+            "delta_f": {
+                "jarzynski": to_json(spread.jarzynski),
+                "crooks": to_json(spread.crooks),
+                "bar": to_json(spread.bar),
+            },
+            "split_crooks": None if split is None else {**split.to_json(), "note": SPLIT_LABEL},
+            "theory": {"mean_work": self.theory_mean_work, "delta_f": spread.delta_f},
+            "trials_needed": asdict(self.trials_needed),
+            "seconds_per_trial": self.seconds_per_trial,
+        }
+
+
+@dataclass(frozen=True)
+class Forecast:
+    repeats: int
+    seed: int
+    precision: float
+    scales: list[ScaleForecast]
+    warnings: list[str]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "status": "complete",
+            "repeats": self.repeats,
+            "seed": self.seed,
+            "precision": self.precision,
+            "scales": [scale.to_json() for scale in self.scales],
+            "warnings": self.warnings,
+        }
+
+
+def simulate(
+    config: Config | Path | str,
+    repeats: int = 100,
+    *,
+    precision: float = 0.05,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Forecast:
+    """Repeat the config's whole experiment, seeded by `device.seed`. No device is opened.
+
+    `precision`, in kT_λ, is the error that `trials_needed` is worked out for. `scheduler` is the
+    address of a Dask cluster to use in place of this computer's cores. A config that a run would
+    refuse raises the same InputError here.
+    """
+    check_repeats(repeats)
+    check_precision(precision)
+    config = load_config(config)
+    plan = nominal_plan(config)
+    findings = check_limits(config, plan)
+    findings.enforce()
+    warnings = list(findings.warnings)
+    if repeats < _FEW_REPEATS:
+        warnings.append(f"With only {repeats} repeats, the errors are themselves rough.")
+    moving = sum(not is_static(scale.schedule) for scale in plan.scales)
+    if not moving:
+        warnings.append("The protocol holds still and does no work, so there is no ΔF to estimate.")
+    seed = SIMULATION_SEED if config.device.seed is None else config.device.seed
+    done = count(1)
+    with open_workers(scheduler, lambda: progress(next(done), moving * repeats)) as workers:
+        campaign = _Campaign(plan, repeats, seed, precision, workers, warnings)
+        scales = [campaign.forecast(scale) for scale in plan.scales]
+    return Forecast(int(repeats), seed, float(precision), scales, warnings)
+
+
+@dataclass(frozen=True)
+class _Campaign:
+    plan: Plan
+    repeats: int
+    seed: int
+    precision: float
+    workers: Workers
+    warnings: list[str]
+
+    def forecast(self, scale: ScalePlan) -> ScaleForecast:
+        clock = self.plan.clock
+        job = Ensemble(
+            scale.schedule,
+            scale.lambda_,
+            clock.tick / clock.tau,
+            scale.forward_trials,
+            scale.reverse_trials,
+            scale.wait_ticks,
+            self.plan.loop_delay,
+        )
+        spread = spread_over_repeats(job, self.repeats, self.seed, self.workers)
+        mean_work = 0.0
+        if not is_static(job.schedule):
+            mean_work = theory(job.schedule, job.scaled_tick).mean_work
+            found = _analysis_warnings(job, self.seed) + spread.warnings
+            found += _wait_warnings(job, scale.layout.waits, mean_work, spread)
+            self.warnings.extend(f"λ = {scale.lambda_:g}: {text}" for text in found)
+        return ScaleForecast(
+            scale.lambda_,
+            scale.forward_trials,
+            scale.reverse_trials,
+            spread,
+            mean_work,
+            trials_needed(job, self.precision, self.seed),
+            scale.layout.ticks * clock.tick,
+        )
+
+
+def _analysis_warnings(job: Ensemble, seed: int) -> list[str]:
+    """What the analysis says of the first repeat, and so is likely to say of the run."""
+    forward, reverse = Experiment(job, seed).work(0)
+    return estimate(forward, reverse if job.reverse_trials else None).warnings
+
+
+def _wait_warnings(
+    job: Ensemble, waits: tuple[int, int], from_equilibrium: float, spread: ScaleSpread
+) -> list[str]:
+    if not isinstance(job.schedule, TrapSchedule) or spread.mean_work is None:
+        return []
+    shift = theory(job.schedule, job.scaled_tick, waits).mean_work - from_equilibrium
+    if abs(shift) <= spread.mean_work.error:
+        return []
+    return [
+        f"These trials start in equilibrium. After its wait of {waits[0] * job.tick_over_tau:.3g} "
+        f"τ, a run's mean work will differ by {shift:+.2g} kT. A longer equilibrate removes that."
+    ]

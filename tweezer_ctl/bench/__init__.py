@@ -1,7 +1,0 @@
-"""An open rig: its device and laser held, its frames aligned with set-points, its bead watched."""
-
-from tweezer_ctl.bench.alarms import Alarm, AlarmError
-from tweezer_ctl.bench.bench import Bench, open_bench
-from tweezer_ctl.bench.stop import Stopped, StopRequest
-
-__all__ = ["Alarm", "AlarmError", "Bench", "StopRequest", "Stopped", "open_bench"]

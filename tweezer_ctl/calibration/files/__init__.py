@@ -1,0 +1,1 @@
+"""Passive calibration from a recorded trace or spectrum, made on any rig."""

@@ -1,0 +1,190 @@
+"""A plan against the rig's limits. It is checked before the run, and again after calibration."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.config import Config
+from tweezer_ctl.config.plan.plan import Plan, ScalePlan, relaxation_time
+from tweezer_ctl.physics import scaling
+from tweezer_ctl.physics.protocols.schedule import (
+    TrapSchedule,
+    VirtualSchedule,
+    is_static,
+    key_rows,
+)
+
+MAX_RIG_SECONDS = 7 * 24 * 3600
+# Clamping at 3.5 standard deviations takes 0.1% from the noise's variance.
+_HEADROOM_REFUSED, _HEADROOM_WARNED = 3.5, 5.0
+_DISTORTION_REFUSED, _DISTORTION_WARNED = 0.15, 0.07  # kT rms
+_VISITED = 12  # kT above the lowest point
+_ENOUGH_WAIT = 3.5  # relaxation times
+
+
+@dataclass
+class Findings:
+    """Each is a line that names the config's file, line and key."""
+
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def enforce(self) -> None:
+        if self.problems:
+            raise InputError("\n".join(self.problems))
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What the rig can do. The defaults leave a check out until calibration has measured it."""
+
+    strongest: float  # stiffness over κ₁
+    weakest: float = 0.0
+    detector: float = math.inf  # how far from the centre the QPD follows the bead
+    softening: float = 0.0  # 1/2w² of a force that saturates
+
+
+def check_limits(config: Config, plan: Plan, reach: Reach | None = None) -> Findings:
+    findings = Findings()
+    reach = reach or Reach(config.device.limits.max_lambda)
+    if plan.trial_seconds > MAX_RIG_SECONDS:
+        message = (
+            f"the trials would take {plan.trial_seconds / 86400:,.1f} days, over the limit of "
+            f"{MAX_RIG_SECONDS // 86400}. Ask for fewer, or split the run."
+        )
+        findings.problems.append(config.problem(("protocol", "trials"), message))
+        return findings
+    for index, scale in enumerate(plan.scales):
+        _ScaleCheck(config, plan, scale, index, reach, findings).run()
+    findings.problems = list(dict.fromkeys(findings.problems))
+    return findings
+
+
+@dataclass
+class _ScaleCheck:
+    config: Config
+    plan: Plan
+    scale: ScalePlan
+    index: int
+    reach: Reach
+    findings: Findings
+
+    def run(self) -> None:
+        schedule = self.scale.schedule
+        if isinstance(schedule, TrapSchedule):
+            self._check_trap(schedule)
+        else:
+            self._check_virtual(schedule)
+        self._check_wait()
+
+    @property
+    def _relaxation(self) -> float:
+        return self.plan.clock.relaxation(self.scale.lambda_)
+
+    def _note(self, refuse: bool, place: tuple[str | int, ...], message: str) -> None:
+        found = self.findings.problems if refuse else self.findings.warnings
+        found.append(self.config.problem(place, message))
+
+    def _at_lambda(self, refuse: bool, message: str) -> None:
+        self._note(refuse, ("lambdas", self.index), f"at λ = {self.scale.lambda_:g} {message}")
+
+    def _check_trap(self, schedule: TrapSchedule) -> None:
+        weakest, strongest = float(schedule.stiffness.min()), float(schedule.stiffness.max())
+        self._check_power(weakest, strongest)
+        noise = float(scaling.noise_width(self.scale.lambda_, self._relaxation, weakest))
+        farthest = float(np.abs(schedule.centre).max())
+        self._check_range(farthest, noise, farthest + 5 / math.sqrt(weakest))
+
+    def _check_virtual(self, schedule: VirtualSchedule) -> None:
+        if self.config.device.backend == "nidaqmx":
+            self._note(True, ("protocol", "kind"), NO_FEEDBACK)
+            return
+        self._check_power(1, 1)
+        delay = self.plan.loop_delay
+        loop = scaling.feedback(self.scale.lambda_, self._relaxation, delay)
+        trap = bead = 0.0
+        for row in key_rows(schedule):
+            energy = schedule.energy(schedule.grid, row)
+            visited = energy < energy.min() + _VISITED
+            force = -(schedule.depth[row] * schedule.slope + schedule.tilt[row])
+            trap = max(trap, np.abs(schedule.grid + loop.lead * force)[visited].max())
+            bead = max(bead, np.abs(schedule.grid[visited]).max())
+        self._check_range(trap, loop.noise, bead)
+        distortion = scaling.delay_distortion(schedule, self._relaxation, delay)
+        if distortion > _DISTORTION_WARNED:
+            self._at_lambda(
+                distortion > _DISTORTION_REFUSED,
+                f"the potential is too steep for a loop delay of {delay:.2f} ticks, which would "
+                f"distort it by {distortion:.2f} kT rms (the limit is {_DISTORTION_REFUSED} kT). "
+                "Lower λ, or make the potential wider or shallower.",
+            )
+
+    def _check_power(self, weakest: float, strongest: float) -> None:
+        lambda_, reach = self.scale.lambda_, self.reach
+        noise = self.plan.clock.sigma * scaling.noise_width(lambda_, self._relaxation, strongest)
+        strongest *= scaling.softened_by(reach.softening, float(noise))
+        if lambda_ * strongest > reach.strongest:
+            self._at_lambda(
+                True,
+                f"the trap must be {lambda_ * strongest:.3g} times as stiff as at the baseline, "
+                f"and the rig's power reaches {reach.strongest:.3g}. Lower λ to "
+                f"{math.floor(10 * reach.strongest / strongest) / 10:g}, or lower "
+                "device.baseline_power.",
+            )
+        if lambda_ * weakest < reach.weakest:
+            self._at_lambda(
+                True,
+                f"the trap must fall to {lambda_ * weakest:.3g} of the baseline stiffness, and "
+                f"device.limits.min_power gives {reach.weakest:.3g}. Raise λ, or lower that limit.",
+            )
+
+    def _check_range(self, trap: float, noise: float, bead: float) -> None:
+        microns = self.plan.clock.sigma * 1e6
+        limit = self.config.device.limits.max_deflection * 1e6
+        trap, noise, bead = trap * microns, noise * microns, bead * microns
+        keys = type(self.config.protocol).model_fields
+        sized_by = [key for key in ("distance", "minima", "position", "file") if key in keys]
+        place = ("protocol", *sized_by[:1])
+        if trap > limit:
+            message = (
+                f"the trap would go to {trap:.3g} µm, beyond the AOD's limit of ±{limit:.3g} µm. "
+                "Make the protocol smaller, or raise device.limits.max_deflection."
+            )
+            self._note(True, place, message)
+        elif trap + _HEADROOM_WARNED * noise > limit:
+            headroom = (limit - trap) / noise
+            self._at_lambda(
+                headroom < _HEADROOM_REFUSED,
+                f"the noise is {noise:.3g} µm rms, and only {headroom:.1f} times that fits between "
+                f"the trap at {trap:.3g} µm and the limit of ±{limit:.3g} µm, so it would be "
+                "clamped. Raise device.limits.max_deflection or device.baseline_power.",
+            )
+        if bead > self.reach.detector * 1e6:
+            message = (
+                f"the bead would go to {bead:.3g} µm, and the QPD's input is full at "
+                f"{self.reach.detector * 1e6:.3g} µm. Make the protocol smaller, or lower the "
+                "detector's gain."
+            )
+            self._note(True, place, message)
+
+    def _check_wait(self) -> None:
+        scale, clock = self.scale, self.plan.clock
+        if is_static(scale.schedule):
+            return
+        wait = scale.wait_ticks * clock.tick / clock.tau
+        needed = relaxation_time(scale.schedule, scale.lambda_)
+        if wait < _ENOUGH_WAIT * needed:
+            message = (
+                f"at λ = {scale.lambda_:g} the bead relaxes in {needed:.3g} τ and the wait is "
+                f"{wait:.3g} τ, so trials start out of equilibrium and ΔF is biased. "
+                f"Give {math.ceil(5 * needed)} tau or more."
+            )
+            self._note(False, ("protocol", "equilibrate"), message)
+
+
+NO_FEEDBACK = (
+    "a virtual potential needs feedback within one tick, and this back end fixes its output "
+    "seconds before it sees the bead. Use 'backend: nifpga', or a protocol of the real trap."
+)

@@ -1,0 +1,136 @@
+"""The trials of each λ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.base.units import Span
+from tweezer_ctl.config import Config
+from tweezer_ctl.physics.protocols.base import MAX_TRIAL_TICKS, Clock, Protocol, ProtocolError
+from tweezer_ctl.physics.protocols.diffusion import slowest_rate
+from tweezer_ctl.physics.protocols.schedule import (
+    Schedule,
+    TrapSchedule,
+    VirtualSchedule,
+    is_static,
+)
+from tweezer_ctl.physics.trial import TrialLayout
+
+MAX_SCHEDULE_TICKS = 10_000_000  # of one trial, summed over the λs
+_RELAXATIONS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class ScalePlan:
+    lambda_: float
+    schedule: Schedule
+    layout: TrialLayout
+    trials: int
+    alternates: bool
+
+    @property
+    def reverse_trials(self) -> int:
+        return self.trials // 2 if self.alternates else 0
+
+    @property
+    def forward_trials(self) -> int:
+        return self.trials - self.reverse_trials
+
+    @property
+    def wait_ticks(self) -> int:
+        return self.layout.wait
+
+    @property
+    def ticks(self) -> int:
+        return self.trials * self.layout.ticks
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    clock: Clock
+    loop_delay: float  # ticks
+    scales: list[ScalePlan]
+
+    @property
+    def trial_seconds(self) -> float:
+        return sum(scale.ticks for scale in self.scales) * self.clock.tick
+
+
+def make_plan(config: Config, clock: Clock, loop_delay: float) -> Plan:
+    """Raises InputError, with the config's line, for a protocol that cannot be laid out."""
+    scales: list[ScalePlan] = []
+    for lambda_ in config.lambdas:
+        scales.append(plan_scale(config, clock, loop_delay, lambda_))
+        if (ticks := scales[0].layout.steps * len(config.lambdas)) > MAX_SCHEDULE_TICKS:
+            message = (
+                f"one trial at each λ makes {ticks:,} ticks, over the limit of "
+                f"{MAX_SCHEDULE_TICKS:,}. Shorten it, or split the λs between runs."
+            )
+            raise InputError(config.problem(("protocol", "duration"), message))
+    return Plan(clock, loop_delay, scales)
+
+
+def plan_scale(config: Config, clock: Clock, loop_delay: float, lambda_: float) -> ScalePlan:
+    protocol = config.protocol
+    try:
+        schedule = _schedule(protocol, clock, lambda_)
+        wait = _wait_ticks(protocol, schedule, clock, lambda_)
+    except ProtocolError as error:
+        raise InputError(config.problem(("protocol", error.key), str(error))) from None
+    moves = not is_static(schedule)
+    alternates = moves and protocol.directions == "alternate"
+    layout = TrialLayout.around(schedule.steps, wait, loop_delay, moves and not alternates)
+    return ScalePlan(lambda_, schedule, layout, protocol.trials, alternates)
+
+
+def relaxation_time(schedule: Schedule, lambda_: float) -> float:
+    """How long the bead takes to forget a trial, at the slower end, in τ."""
+    return 1 / (lambda_ * min(slowest_rate(schedule, 0), slowest_rate(schedule, -1)))
+
+
+def _wait_ticks(protocol: Protocol, schedule: Schedule, clock: Clock, lambda_: float) -> int:
+    wait = protocol.equilibrate
+    if wait is None:
+        if is_static(schedule):
+            return 0
+        wait = Span(_RELAXATIONS * max(relaxation_time(schedule, lambda_), 1), relative=True)
+    return clock.ticks(wait, "equilibrate", fewest=0)
+
+
+def _schedule(protocol: Protocol, clock: Clock, lambda_: float) -> Schedule:
+    try:
+        with np.errstate(all="ignore"):
+            schedule = protocol.schedule(clock, lambda_)
+            if isinstance(schedule, TrapSchedule | VirtualSchedule):
+                arrays = (np.asarray(values, float) for values in vars(schedule).values())
+                schedule = type(schedule)(*arrays)
+    except ProtocolError:
+        raise
+    except Exception as error:  # a lab's own protocol may raise anything
+        raise ProtocolError("kind", f"its schedule failed: {error!r}. Mend it.") from None
+    if flaw := _flaw(schedule):
+        raise ProtocolError("kind", f"its schedule {flaw}. Check the protocol's values.")
+    return schedule
+
+
+def _flaw(schedule: object) -> str | None:
+    if isinstance(schedule, TrapSchedule):
+        pairs = [(schedule.centre, schedule.stiffness)]
+    elif isinstance(schedule, VirtualSchedule):
+        pairs = [(schedule.tilt, schedule.depth), (schedule.grid, schedule.shape)]
+    else:
+        return "is neither a TrapSchedule nor a VirtualSchedule"
+    if any(a.ndim != 1 or a.shape != b.shape or len(a) < 2 for a, b in pairs):
+        return "needs flat arrays of equal length, with at least 2 rows"
+    if not all((np.abs(values) < 1e12).all() for pair in pairs for values in pair):
+        return "holds a value that is not finite, or is absurdly large"
+    if schedule.steps > MAX_TRIAL_TICKS + 2:
+        return f"is longer than {MAX_TRIAL_TICKS:,} ticks"
+    if pairs[0][1].min() <= 0:
+        return "needs a stiffness or depth above 0 in every row"
+    if isinstance(schedule, VirtualSchedule):
+        spacing = np.diff(schedule.grid)
+        if len(spacing) < 10 or spacing.min() <= 0 or np.ptp(spacing) > 1e-6 * spacing[0]:
+            return "needs a rising, evenly spaced grid of more than 10 points"
+    return None

@@ -1,0 +1,1 @@
+"""A run from start to end: its states, the sequencer, and the rig check."""

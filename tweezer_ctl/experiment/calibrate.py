@@ -1,0 +1,65 @@
+"""Calibrating a rig on its own, into a file that runs can reuse."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from tweezer_ctl.base.errors import TweezerError
+from tweezer_ctl.calibration.reuse import load_calibration
+from tweezer_ctl.calibration.survey import survey_seconds
+from tweezer_ctl.config import Config, load_config
+from tweezer_ctl.experiment.run import dated_name, recover, stoppable
+from tweezer_ctl.experiment.sequencer.progress import Progress
+from tweezer_ctl.experiment.sequencer.recording import Recording
+from tweezer_ctl.experiment.sequencer.sequence import Sequence
+from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.rig import StopRequest
+from tweezer_ctl.rig.observer import Observer, Observers
+from tweezer_ctl.storage import require_space
+from tweezer_ctl.storage.disk import require_folder
+from tweezer_ctl.storage.formats import CALIBRATION
+
+_BYTES_A_FRAME = 40  # in the journal and in the file, with some to spare
+
+
+@dataclass(frozen=True)
+class SavedCalibration:
+    calibration: Calibration
+    path: Path
+    figure: Path | None
+    warnings: list[str]
+
+
+def calibrate(
+    config: Config | Path | str,
+    output: Path | str | None = None,
+    *,
+    observers: Iterable[Observer] = (),
+) -> SavedCalibration:
+    """Measure the rig and the drive for each λ. The fits are drawn beside the file."""
+    config = load_config(config)
+    path = Path(output) if output else dated_name(config, "-calibration")
+    require_folder(path)
+    section, observer, stop = config.calibration, Observers(observers), StopRequest()
+    seconds = survey_seconds(section) + 2 * len(config.lambdas) * section.duration
+    require_space(path.parent, _BYTES_A_FRAME * seconds / config.device.tick)
+    with stoppable(stop, observer, path):
+        recording = Recording(config, path, CALIBRATION, Progress(), observer, stop)
+        outcome = recording.make(Sequence.calibrate_only)
+        warnings = recover(path).warnings
+    if outcome.status == "interrupted":
+        observer.message(f"The trap is at rest, and {path} has the traces taken so far.")
+        raise KeyboardInterrupt
+    if outcome.error:
+        raise TweezerError(
+            f"{outcome.reason}\nThe trap is at rest, and {path} has the traces taken so far."
+        ) from outcome.error
+    calibration, figure = load_calibration(path), None
+    observer.stage("Drawing the fits")
+    try:
+        from tweezer_ctl.report.calibration import save_figures
+
+        figure = save_figures(path, config)
+    except Exception as error:
+        warnings.append(f"The fits could not be drawn: {error}. The calibration itself is safe.")
+    return SavedCalibration(calibration, path, figure, calibration.warnings + warnings)

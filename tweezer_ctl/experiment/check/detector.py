@@ -1,0 +1,108 @@
+"""Light, saturation and the bead, judged over every take so far."""
+
+import math
+
+import numpy as np
+
+from hal.rig import Floats, Rig
+from hal.words import CODE_MAX, CODE_MIN, Frames
+from tweezer_ctl.experiment.check.findings import Finding, any_problem, skipped
+from tweezer_ctl.experiment.check.takes import Take
+from tweezer_ctl.rig.watch import BLOCK_SECONDS, DARK_VOLTS
+
+_CHANNELS = {"qpd_x": "x", "qpd_y": "y", "qpd_sum": "sum"}
+_NEARLY_FULL = 0.9  # of the input range
+_LAG = 8  # ticks
+_LATEST = 25_000  # ticks: a bead that left during a take shows only at its end
+_SIGNIFICANT = 12.0  # over √ticks: about six standard errors
+
+
+def check_detector(takes: list[Take], rig: Rig, sum_tolerance: float) -> list[Finding]:
+    found = [_light(takes, rig), _saturation(takes, rig)]
+    if any_problem(found):
+        return found + skipped("The QPD cannot see the bead.", "bead")
+    return found + (
+        _missing_motion(takes)
+        or _unsteady_sum(takes, rig, sum_tolerance)
+        or [Finding("bead", "ok", "x and y show Brownian motion, and the sum is steady.")]
+    )
+
+
+def _block_sums(take: Take, rig: Rig) -> Floats:
+    volts = rig.code_to_volts(take.frames["qpd_sum"])
+    blocks = max(round(len(volts) * rig.tick / BLOCK_SECONDS), 1)
+    return np.abs([block.mean() for block in np.array_split(volts, blocks)])
+
+
+def _light(takes: list[Take], rig: Rig) -> Finding:
+    sums = np.concatenate([_block_sums(take, rig) for take in takes])
+    if sums.min() >= DARK_VOLTS:
+        return Finding("light", "ok", f"The QPD's sum is {sums[0]:.2f} V.")
+    seen = "is" if sums.max() < DARK_VOLTS else f"was {sums.max():.2f} V at best, and at worst"
+    message = (
+        f"No light reaches the QPD: its sum {seen} {sums.min():.3f} V. Check the shutter, the "
+        "detection beam, the QPD's supply and the cable of its sum."
+    )
+    return Finding("light", "problem", message)
+
+
+def _saturation(takes: list[Take], rig: Rig) -> Finding:
+    peaks = {
+        name: max(np.abs(take.frames[field].astype(int)).max() for take in takes)
+        for field, name in _CHANNELS.items()
+    }
+    cure = "Centre the QPD, or lower its light or its gain."
+    if full := [name for name, peak in peaks.items() if peak >= CODE_MAX]:
+        message = (
+            f"The QPD is saturated: the ±{rig.input_range:g} V of the input are not enough for "
+            f"its {' and '.join(full)}. {cure}"
+        )
+        return Finding("saturation", "problem", message)
+    name = max(peaks, key=peaks.__getitem__)
+    share = peaks[name] / -CODE_MIN
+    message = f"The largest signal, the QPD's {name}, reaches {share:.0%} of the input's range."
+    if share > _NEARLY_FULL:
+        return Finding("saturation", "warning", f"{message} {cure}")
+    return Finding("saturation", "ok", message)
+
+
+def _wanders(frames: Frames, field: str) -> bool:
+    """A bead goes further in several ticks than in one. The detector's noise does not."""
+    signal = frames[field].astype(float)
+    near, far = (np.mean((signal[lag:] - signal[:-lag]) ** 2) for lag in (1, _LAG))
+    return bool(far > near * (1 + _SIGNIFICANT / math.sqrt(len(signal))))
+
+
+def _missing_motion(takes: list[Take]) -> list[Finding]:
+    for take in takes:
+        late = take.frames[-_LATEST:]
+        still = [axis for axis in "xy" if not _wanders(late, f"qpd_{axis}")]
+        if len(still) == 2:
+            cause = "No bead is trapped" if take is takes[0] else "The bead was lost in the check"
+            message = (
+                f"{cause}: the QPD shows no Brownian motion. Trap a bead. If one is there, check "
+                "the cables of the QPD's x and y."
+            )
+            return [Finding("bead", "problem", message)]
+        if still:
+            message = (
+                f"The QPD's {still[0]} is dead: it shows no Brownian motion, and the other axis "
+                "does. Check its cable and its channel. A run needs both, even if it moves only x."
+            )
+            return [Finding("bead", "problem", message)]
+    return []
+
+
+def _unsteady_sum(takes: list[Take], rig: Rig, tolerance: float) -> list[Finding]:
+    # The sum follows the power if it is the trap's own beam that is detected.
+    for power in {take.power for take in takes}:
+        sums = np.concatenate([_block_sums(take, rig) for take in takes if take.power == power])
+        if (change := np.abs(sums / sums[0] - 1).max()) > tolerance:
+            message = (
+                f"The QPD's sum changed by {change:.1%}, and a run allows {tolerance:.1%}. "
+                "A second bead or dirt may be in the trap: clear it and catch one bead. Otherwise "
+                "check that the laser is warm and that the sum's cable is on the sum's channel, or "
+                "raise watch.sum_tolerance."
+            )
+            return [Finding("bead", "problem", message)]
+    return []

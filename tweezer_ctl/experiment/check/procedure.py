@@ -1,0 +1,71 @@
+"""The order of the checks. One that fails holds back only those that depend on it."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from hal.device import open_device
+from hal.errors import DeviceError
+from tweezer_ctl.base.errors import TweezerError
+from tweezer_ctl.config import Config, load_config
+from tweezer_ctl.experiment.check.at_the_desk import check_config, check_software
+from tweezer_ctl.experiment.check.findings import CHECKS, Checkup, Finding, any_problem
+from tweezer_ctl.experiment.check.laser import check_laser
+from tweezer_ctl.experiment.check.on_the_bench import BenchChecks
+from tweezer_ctl.experiment.check.takes import Recorder
+from tweezer_ctl.rig import Stopped, StopRequest
+from tweezer_ctl.rig.lock import hold_rig
+from tweezer_ctl.rig.observer import Observer, Observers
+
+
+def check_rig(config: Config | Path | str, *, observers: Iterable[Observer] = ()) -> Checkup:
+    """Try the rig, and leave it at rest. Only a config that cannot be loaded raises InputError."""
+    config = load_config(config)
+    software = check_software(config.device)
+    checkup = Checkup(check_config(config) + software)
+    with ExitStack() as locks:
+        checkup.findings.append(lock := _lock(config, locks))
+        if lock.status == "problem":
+            checkup.skip_unmade("The rig could not be locked.")
+        else:
+            if not any_problem(software):
+                _check_device(config, checkup, Observers(observers))
+            # Last, so that a fault during the measurements is seen too: the laser remembers it.
+            checkup.findings += check_laser(config.laser) if config.laser else []
+            checkup.skip_unmade("The config has no 'laser' section.", ["laser"])
+            checkup.skip_unmade("It needs the driver and any bitfile.", ["device"])
+            checkup.skip_unmade("The device is not open.")
+    checkup.findings.sort(key=lambda finding: CHECKS.index(finding.check))
+    return checkup
+
+
+def _lock(config: Config, locks: ExitStack) -> Finding:
+    names = list(dict.fromkeys(filter(None, (config.device.card(), config.device.name))))
+    if not names:
+        return Finding("lock", "skipped", "A simulated rig without a name is not shared.")
+    try:
+        for name in names:
+            locks.enter_context(hold_rig(name, f"a check of {config.source.name}"))
+    except TweezerError as error:
+        return Finding("lock", "problem", f"{str(error)[0].upper()}{str(error)[1:]}")
+    return Finding("lock", "ok", f"No other program holds {' or '.join(names)}.")
+
+
+def _check_device(config: Config, checkup: Checkup, observer: Observer) -> None:
+    section, stop = config.device, StopRequest()
+    options = section.backend_options(config.temperature)
+    try:
+        with (
+            stop.on_signals(lambda: observer.message("Stopping.")),
+            open_device(section.backend, section.rig(), section.draw_seed(), **options) as device,
+        ):
+            observer.opened(device.rig, device.capabilities.real_time)
+            BenchChecks(config, Recorder(device, observer, stop), observer, checkup).run()
+            stop.check()
+    except Stopped:
+        raise KeyboardInterrupt from None
+    except DeviceError as error:
+        checkup.findings.append(Finding("device", "problem", str(error)))
+    else:
+        identity = ", ".join(f"{key} {text}" for key, text in device.capabilities.identity.items())
+        checkup.findings.append(Finding("device", "ok", f"It opened, and is at rest: {identity}."))

@@ -1,0 +1,157 @@
+"""The whole job: check, calibrate, run, store, analyse and report."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+from tweezer_ctl.analysis.results import Results
+from tweezer_ctl.analysis.run import add_work, open_run
+from tweezer_ctl.analysis.summary import summarise
+from tweezer_ctl.base.errors import InputError, TweezerError
+from tweezer_ctl.calibration.nominal import nominal_plan
+from tweezer_ctl.config import Config, load_config
+from tweezer_ctl.config.plan import Plan
+from tweezer_ctl.config.plan.limits import check_limits
+from tweezer_ctl.experiment.sequencer.forecast import forecast
+from tweezer_ctl.experiment.sequencer.progress import Progress, read_progress
+from tweezer_ctl.experiment.sequencer.recording import Outcome, Recording
+from tweezer_ctl.rig import StopRequest
+from tweezer_ctl.rig.observer import Observer, Observers
+from tweezer_ctl.storage import Assembled, assemble, journal_path, require_space
+from tweezer_ctl.storage.disk import recover_command, require_folder
+from tweezer_ctl.storage.formats import RUN
+
+_SPARE_DISK = 1.1
+
+
+def run_experiment(
+    config: Config | Path | str,
+    output: Path | str | None = None,
+    *,
+    resume: bool = False,
+    report: bool = True,
+    observers: Iterable[Observer] = (),
+    stop: StopRequest | None = None,
+) -> Results:
+    """Run a config into `output`, which by default is named after the config and the time.
+
+    Errors raised before the rig is open leave no file. After that, every way out leaves the rig
+    safe and the data stored, and the result's `status` says how the run ended.
+    """
+    config = load_config(config)
+    plan = nominal_plan(config)
+    check_limits(config, plan).enforce()
+    path = Path(output) if output else _latest(config) if resume else dated_name(config)
+    require_folder(path)
+    observer, stop = Observers(observers), stop or StopRequest()
+    progress, warnings = _resumed(path, config) if resume else (Progress(), [])
+    outcome = Outcome("complete")
+    if progress.complete:
+        warnings.append(f"{path} is complete, so there was nothing to resume.")
+    else:
+        require_space(path.parent, _disk_needed(config, plan, path, progress))
+        with stoppable(stop, observer, path):
+            recording = Recording(config, path, RUN, progress, observer, stop)
+            outcome = recording.make(lambda sequence: sequence.run(plan))
+            observer.stage("Writing the file")
+            warnings += recover(path).warnings
+    if isinstance(outcome.error, InputError):
+        raise InputError(f"{outcome.error}\nThe trap is at rest, and {path} has the calibration.")
+    results = _analysed(path, observer)
+    if outcome.status != results.status:  # the disk could not take the last word
+        results.status, results.stop_reason = outcome.status, outcome.reason
+        results.run_warnings[0] = f"The run failed: {outcome.reason}"
+    results.run_warnings += warnings
+    if report and results.calibration and not outcome.in_a_hurry:
+        observer.stage("Writing the report")
+        _add_report(results)
+    return results
+
+
+def recover(path: Path | str, output: Path | str | None = None) -> Assembled:
+    """Build a valid file from the journal that a dead run left beside `path`."""
+    return assemble(path, add_work, output)
+
+
+@contextmanager
+def stoppable(stop: StopRequest, observer: Observer, path: Path) -> Iterator[None]:
+    def explain() -> None:
+        observer.message(
+            "Stopping: the trial is being finished and the file closed. "
+            "Press Ctrl-C again to stop at once."
+        )
+
+    try:
+        with stop.on_signals(explain):
+            yield
+    except KeyboardInterrupt:
+        if journal_path(path).exists():
+            observer.message(f"The rig is safe. To get the data, run {recover_command(path)}.")
+        raise
+
+
+def dated_name(config: Config, suffix: str = "") -> Path:
+    stem = f"{Path(config.source.name).stem}{suffix}-{datetime.now():%Y%m%d-%H%M%S}"
+    names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.h5") for n in range(1, 1000))
+    return next(name for name in names if not (name.exists() or journal_path(name).exists()))
+
+
+def _latest(config: Config) -> Path:
+    pattern = re.compile(re.escape(Path(config.source.name).stem) + r"-\d{8}-\d{6}(-\d+)?\.h5")
+    names = {path.name.removesuffix(".journal") for path in Path().iterdir()}
+    if not (runs := sorted(filter(pattern.fullmatch, names), key=lambda name: name[:-3])):
+        raise InputError(
+            f"this folder has no run of {config.source.name} to resume. Name one with --output."
+        )
+    return Path(runs[-1])
+
+
+def _resumed(path: Path, config: Config) -> tuple[Progress, list[str]]:
+    warnings = []
+    if journal_path(path).exists():
+        try:
+            warnings = recover(path).warnings
+        except InputError:
+            if path.exists() or journal_path(path).exists():
+                raise
+            return Progress(), ["The run had died before it recorded anything, so it starts anew."]
+    return read_progress(path, config), warnings
+
+
+def _disk_needed(config: Config, plan: Plan, path: Path, progress: Progress) -> float:
+    needed = forecast(config, plan).disk_bytes
+    if not progress.parts:
+        return _SPARE_DISK * needed
+    left = 1 - sum(scale.trials for scale in progress.scales) / sum(s.trials for s in plan.scales)
+    return _SPARE_DISK * (left * needed + path.stat().st_size)  # the file is rebuilt beside itself
+
+
+def _analysed(path: Path, observer: Observer) -> Results:
+    observer.stage("Analysing")
+    try:
+        with open_run(path) as run:
+            return summarise(run)
+    except KeyboardInterrupt:
+        observer.message(f"The data are safe in {path}. Try 'tweezer analyze {path}'.")
+        raise
+    except Exception as error:
+        raise TweezerError(
+            f"the analysis failed: {error!r}. The data are safe in {path}. "
+            f"Try 'tweezer analyze {path}'."
+        ) from error
+
+
+def _add_report(results: Results) -> None:
+    try:
+        from tweezer_ctl.report import write_report
+
+        results.report = write_report(results.path)
+    except KeyboardInterrupt:
+        results.run_warnings.append("The report was skipped. Try 'tweezer analyze' with --report.")
+    except Exception as error:
+        results.run_warnings.append(
+            f"The report could not be written: {error}. The data are safe in {results.path}. "
+            "Try 'tweezer analyze' with --report."
+        )

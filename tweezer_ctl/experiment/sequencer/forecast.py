@@ -1,0 +1,63 @@
+"""How long a run will take on the rig, and how much it will write."""
+
+import math
+from dataclasses import dataclass
+
+from hal.words import FRAME
+from tweezer_ctl.calibration.reuse import CHECK_SECONDS
+from tweezer_ctl.calibration.survey import survey_seconds
+from tweezer_ctl.config import Config
+from tweezer_ctl.config.plan import Plan, ScalePlan
+from tweezer_ctl.experiment.sequencer.drive import stiffnesses_to_tune
+from tweezer_ctl.physics.protocols.base import Clock
+from tweezer_ctl.physics.protocols.diffusion import boltzmann
+from tweezer_ctl.physics.protocols.schedule import VirtualSchedule
+from tweezer_ctl.storage.runfile.trials import TRIAL
+
+_STORED_FRAME = 8.5  # bytes: four noisy columns, and five that compress to nearly nothing
+_DERIVED = 17  # bytes a trial: work, offset and validity
+_TILT_ALLOWED = 0.1  # kT across a virtual potential, from the error in the offset
+_LONGEST_PRIMING = 120.0  # s
+
+
+def priming_seconds(scale: ScalePlan, clock: Clock) -> float:
+    """How long the offset is measured before a virtual potential is switched on."""
+    schedule = scale.schedule
+    if not isinstance(schedule, VirtualSchedule):
+        return 0.0
+    weight = boltzmann(schedule, 0)
+    width = 2 * math.sqrt(weight @ (schedule.grid - weight @ schedule.grid) ** 2)
+    needed = 2 * clock.tau * (width / _TILT_ALLOWED / scale.lambda_) ** 2
+    return max(min(needed, _LONGEST_PRIMING, scale.ticks * clock.tick / 5), 1.0)
+
+
+def preparation_seconds(config: Config, scale: ScalePlan, clock: Clock) -> float:
+    """With one round of trimming. A trap that saturates takes two or three."""
+    rounds = len(stiffnesses_to_tune(scale.schedule))
+    return rounds * (config.calibration.duration + 0.1) + priming_seconds(scale, clock)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    calibration_seconds: float
+    trial_seconds: float
+    file_bytes: float
+    disk_bytes: float  # at the peak, when the journal and the file are both there
+
+    @property
+    def rig_seconds(self) -> float:
+        return self.calibration_seconds + self.trial_seconds
+
+
+def forecast(config: Config, plan: Plan) -> Forecast:
+    measuring = survey_seconds(config.calibration)
+    tuning = sum(preparation_seconds(config, scale, plan.clock) for scale in plan.scales)
+    frames, trials = (measuring + tuning) / plan.clock.tick, 0
+    for scale in plan.scales:
+        recorded = scale.layout.recorded(config.record)
+        frames += scale.trials * (recorded.stop - recorded.start)
+        trials += scale.trials
+    file_bytes = frames * _STORED_FRAME + trials * (TRIAL.itemsize + _DERIVED)
+    disk_bytes = file_bytes + frames * FRAME.itemsize + trials * TRIAL.itemsize
+    calibration = tuning + (CHECK_SECONDS if config.calibration.file else measuring)
+    return Forecast(calibration, plan.trial_seconds, file_bytes, disk_bytes)

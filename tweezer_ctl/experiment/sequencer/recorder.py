@@ -1,0 +1,71 @@
+"""Cutting a stream of frames into trials, for the journal."""
+
+import numpy as np
+
+from hal.words import FRAME, Frames, join
+from tweezer_ctl.rig.stream import Chunk
+from tweezer_ctl.storage import Edit
+from tweezer_ctl.storage.frames import append_frames
+from tweezer_ctl.storage.runfile.scales import ScaleSetup, scale_path
+from tweezer_ctl.storage.runfile.trials import TRIAL, Trials, append_trials, fill_statistics
+
+_OPAQUE = np.dtype(f"V{FRAME.itemsize}")  # copied in one sweep, not field by field
+
+
+class Recorder:
+    """Frames are stored as they come. A trial's row follows once its last frame has."""
+
+    def __init__(
+        self,
+        index: int,
+        setup: ScaleSetup,
+        record: str,
+        tick: float,
+        part: int,
+        done: int,
+        rows: int,
+    ) -> None:
+        """The file already holds `done` trials and `rows` frames of this λ."""
+        self.done = done
+        self._path, self._setup, self._tick, self._part = scale_path(index), setup, tick, part
+        self._period, self._recorded = setup.layout.ticks, setup.layout.recorded(record)
+        self._next_row = rows
+        self._pending: list[Chunk] = []
+        self._pending_ticks = 0
+
+    def take(self, chunk: Chunk) -> tuple[Edit, Trials, Frames]:
+        """What to journal, the trials that this chunk completes, and their frames, one a row."""
+        edit = append_frames(Edit(), f"{self._path}/frames", self._to_keep(chunk))
+        self._pending.append(chunk)
+        self._pending_ticks += len(chunk.frames)
+        count, left = divmod(self._pending_ticks, self._period)
+        trials = np.zeros(count, TRIAL)
+        if not count:
+            return edit, trials, chunk.frames[:0]
+        whole = count * self._period
+        frames = join([pending.frames for pending in self._pending])
+        ticks = np.concatenate([pending.ticks for pending in self._pending])
+        self._pending = [Chunk(0, frames[whole:], ticks[whole:])] if left else []
+        self._pending_ticks = left
+        frames = frames[:whole].reshape(count, self._period)
+        rows, order = self._recorded.stop - self._recorded.start, np.arange(count)
+        trials["first_row"] = self._next_row + rows * order
+        trials["part"] = self._part
+        trials["start_time"] = ticks[: whole : self._period] * self._tick
+        trials["stop_time"] = ticks[self._period - 1 : whole : self._period] * self._tick
+        trials["direction"] = 1 - 2 * ((self.done + order) % 2) * self._setup.alternates
+        fill_statistics(
+            trials, self._setup.quiet, *(frames[f] for f in ("qpd_x", "aod_x", "flags"))
+        )
+        self.done += count
+        self._next_row += rows * count
+        return append_trials(edit, self._path, trials), trials, frames
+
+    def _to_keep(self, chunk: Chunk) -> Frames:
+        first, stop = self._recorded.start, self._recorded.stop
+        if stop - first == self._period:
+            return chunk.frames
+        frames = chunk.frames.view(_OPAQUE)
+        starts = range(-(chunk.start % self._period), len(frames), self._period)
+        pieces = [frames[max(at + first, 0) : max(at + stop, 0)] for at in starts]
+        return np.concatenate(pieces).view(FRAME)

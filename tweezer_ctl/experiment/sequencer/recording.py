@@ -1,0 +1,81 @@
+"""One part of a run on the rig, and how each way out of it is written down."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from hal.errors import DeviceError
+from tweezer_ctl.base.errors import TweezerError
+from tweezer_ctl.config import Config
+from tweezer_ctl.experiment.sequencer.progress import Progress
+from tweezer_ctl.experiment.sequencer.sequence import Sequence
+from tweezer_ctl.rig import Bench, Stopped, StopRequest, open_bench
+from tweezer_ctl.rig.observer import Observer
+from tweezer_ctl.storage import Edit, Journal, StorageError
+from tweezer_ctl.storage.formats import Format
+from tweezer_ctl.storage.runfile import log
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str  # complete, interrupted or failed
+    reason: str = ""
+    error: BaseException | None = None
+    in_a_hurry: bool = False
+
+
+def _outcome(error: BaseException) -> Outcome:
+    if isinstance(error, Stopped):
+        return Outcome("interrupted", "stopped on request")
+    if isinstance(error, KeyboardInterrupt | SystemExit):
+        return Outcome("interrupted", "stopped at once on request", in_a_hurry=True)
+    if isinstance(error, TweezerError | DeviceError):
+        return Outcome("failed", str(error), error)
+    return Outcome("failed", f"an internal error occurred: {error!r}", error)
+
+
+@dataclass(frozen=True)
+class Recording:
+    config: Config
+    path: Path
+    kind: Format
+    progress: Progress
+    observer: Observer
+    stop: StopRequest
+
+    def make(self, steps: Callable[[Sequence], object]) -> Outcome:
+        """Afterwards the rig is safe and released, and the journal is closed.
+
+        An error is raised only if the rig could not be opened, and then no file is left.
+        """
+        config, progress, part = self.config, self.progress, self.progress.parts
+        real_time = bool(config.device.card()) or config.device.sim.paced
+        journal = (Journal.extend if part else Journal.create)(self.path, threaded=real_time)
+        seed, purpose = progress.seed(config), f"{config.source.name} into {self.path}"
+        bench: Bench | None = None
+        outcome = Outcome("complete")
+        try:
+            with open_bench(config, purpose, self.observer, self.stop, seed) as opened:
+                edit = Edit() if part else log.begin_file(self.kind, config, seed)
+                journal.write(log.begin_part(edit, part, seed, opened))
+                bench = opened
+                bench.alarms.record = lambda alarm: journal.write(log.add_alarm(part, alarm))
+                steps(Sequence(bench, journal, progress))
+        except BaseException as error:
+            if bench is None:
+                journal.discard()
+                raise
+            outcome = _outcome(error)
+        self.observer.forecast(0)
+        try:
+            journal.write(
+                log.end_part(part, outcome.status, outcome.reason, bench.now if bench else 0)
+            )
+            journal.close()
+        except StorageError as error:
+            outcome = outcome if outcome.error else _outcome(error)
+        finally:
+            with suppress(StorageError):
+                journal.close()
+        return outcome

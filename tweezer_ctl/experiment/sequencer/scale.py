@@ -1,0 +1,112 @@
+"""One λ: from its tunings to its set-up, and from there to its trials."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal.words import FRAME
+from tweezer_ctl.analysis.work import WorkMeter
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.calibration.probe import Drive, Probe
+from tweezer_ctl.calibration.reuse import store_calibration
+from tweezer_ctl.config.plan import plan_scale
+from tweezer_ctl.config.plan.plan import relaxation_time
+from tweezer_ctl.experiment.sequencer.drive import row_drive
+from tweezer_ctl.experiment.sequencer.forecast import priming_seconds
+from tweezer_ctl.experiment.sequencer.progress import ScaleProgress
+from tweezer_ctl.experiment.sequencer.recorder import Recorder
+from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
+from tweezer_ctl.experiment.sequencer.trials import TrialPlayer
+from tweezer_ctl.physics.calibration import Calibration, Tuning
+from tweezer_ctl.physics.protocols.schedule import TrapSchedule, is_static
+from tweezer_ctl.storage import Edit
+from tweezer_ctl.storage.frames import append_frames
+from tweezer_ctl.storage.runfile.scales import ScaleSetup, describe_scale, scale_path
+from tweezer_ctl.storage.runfile.trials import TRIAL, append_trials
+
+_TRACKER_MEMORY = 200.0  # s at λ = 1. A stiffer trap shows its offset sooner
+_PRIMING_TRACE = 4.0  # s
+_LONGEST_SETTLING = 60.0  # s
+
+
+@dataclass
+class Scale:
+    index: int
+    tunings: list[Tuning]
+    origin: float
+    calibration: Calibration
+    probe: Probe
+    write: Callable[[Edit], None]
+
+    def __post_init__(self) -> None:
+        self._bench = bench = self.probe.bench
+        self._clock, delay = self.calibration.clock, self.calibration.loop_delay.value
+        self._label = f"λ = {self.tunings[0].lambda_requested:g}"
+        self._plan = plan_scale(bench.config, self._clock, delay, self.tunings[0].lambda_.value)
+        self._drive = row_drive(
+            self._plan.schedule, self.tunings, self.origin, self.calibration, bench.rig
+        )
+
+    def begin(self) -> ScaleProgress:
+        """Enter the λ in the file, with no trials yet."""
+        plan, config, path = self._plan, self._bench.config, scale_path(self.index)
+        setup = ScaleSetup(
+            tunings=self.tunings,
+            layout=plan.layout,
+            trials=plan.trials,
+            alternates=plan.alternates,
+            quiet=plan.layout.ticks - 1 if is_static(plan.schedule) else plan.layout.lead,
+            origin=self.origin,
+            held_shifts=self._drive.held_shifts,
+            closed_form_work=config.protocol.closed_form_work(self._clock, plan.lambda_),
+        )
+        edit = describe_scale(self.index, setup, self._drive.schedule, config.record)
+        append_frames(edit, f"{path}/frames", np.zeros(0, FRAME))
+        append_trials(edit, path, np.zeros(0, TRIAL))
+        self.write(store_calibration(edit, self.calibration))
+        return ScaleProgress(setup, trials=0, rows=0)
+
+    def warnings(self) -> list[str]:
+        found, schedule, efficiency = [], self._plan.schedule, self.calibration.efficiency
+        if (shortfall := self._drive.power_shortfall) > 0.01:
+            found.append(
+                f"At {self._label} the power reaches its limit, and the stiffness is off by up to "
+                f"{shortfall:.1%} during a trial. Lower λ, or move the trap less far."
+            )
+        if isinstance(schedule, TrapSchedule):
+            farthest = np.abs(schedule.centre).max() * self._clock.sigma
+            if farthest > 1.1 * efficiency.span > 0:
+                found.append(
+                    f"The trap goes to {farthest * 1e6:.3g} µm, and the AOD's efficiency is known "
+                    f"to {efficiency.span * 1e6:.3g} µm. Raise calibration.efficiency_span."
+                )
+        return found
+
+    def play(self, state: ScaleProgress, part: int) -> None:
+        bench, setup, clock = self._bench, state.setup, self._clock
+        tracker = self._primed_tracker(setup)
+        bench.observer.stage(f"{self._label}: {setup.trials:,} trials")
+        bench.observer.scale(self.index, setup.lambda_.value)
+        record = bench.config.record
+        recorder = Recorder(self.index, setup, record, clock.tick, part, state.trials, state.rows)
+        relaxation = relaxation_time(self._plan.schedule, self._plan.lambda_)
+        player = TrialPlayer(bench, self.calibration, setup, self._drive, tracker, recorder)
+        player.play(self.write, settle=min(5 * relaxation, _LONGEST_SETTLING / clock.tau))
+
+    def _primed_tracker(self, setup: ScaleSetup) -> OffsetTracker:
+        tracker, rig = OffsetTracker(_TRACKER_MEMORY / self._plan.lambda_), self._bench.rig
+        if not (seconds := priming_seconds(self._plan, self._clock)):
+            return tracker
+        self._bench.observer.stage(f"{self._label}: measuring the detector's offset")
+        meter = WorkMeter(setup, self._drive.schedule, self.calibration, rig)
+        drive = Drive(power=self.tunings[0].power, noise=self.tunings[0].noise)
+        traces = max(math.ceil(seconds / _PRIMING_TRACE), 3)
+        for _ in range(traces):
+            trace = self.probe.record("offset", drive, seconds / traces)
+            qpd = trace.signal / rig.volts_per_input_code
+            aod = trace.trap[:-1] / rig.metres_per_code + rig.centre_code
+            value, error = meter.offset(qpd[:-1].sum(), aod.sum(), qpd[-1] - qpd[0], len(aod), 1.0)
+            tracker.add(trace.time, Measured(float(value), float(error)))
+        return tracker

@@ -1,0 +1,125 @@
+"""The order of a run's steps."""
+
+from dataclasses import replace
+
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.calibration import reuse
+from tweezer_ctl.calibration.probe import Probe
+from tweezer_ctl.calibration.procedure import measure_calibration
+from tweezer_ctl.calibration.survey import survey_seconds
+from tweezer_ctl.calibration.tuning import Tuner, detector_reach
+from tweezer_ctl.config.plan import Plan, make_plan
+from tweezer_ctl.config.plan.limits import NO_FEEDBACK, Reach, check_limits
+from tweezer_ctl.experiment.sequencer.drive import stiffnesses_to_tune
+from tweezer_ctl.experiment.sequencer.forecast import preparation_seconds
+from tweezer_ctl.experiment.sequencer.progress import Progress
+from tweezer_ctl.experiment.sequencer.scale import Scale
+from tweezer_ctl.physics.calibration import Calibration, Tuning
+from tweezer_ctl.physics.protocols.schedule import TrapSchedule
+from tweezer_ctl.rig import Bench
+from tweezer_ctl.storage import Edit, Journal
+from tweezer_ctl.storage.runfile.log import set_warnings
+
+
+class Sequence:
+    """It knows the rig only through the bench, and journals all that it learns."""
+
+    def __init__(self, bench: Bench, journal: Journal, progress: Progress) -> None:
+        self._bench, self._config, self._write = bench, bench.config, journal.write
+        self._journal = journal
+        self._progress, self._warnings = progress, list(progress.warnings)
+        self._probe = Probe(bench, journal.write, progress.traces)
+
+    def run(self, expected: Plan) -> None:
+        """`expected` serves only the first forecast of the time left."""
+        self._forecast(expected, 0, calibrating=True)
+        calibration = self._calibrate()
+        plan = self._checked_plan(calibration)
+        tuner = Tuner(self._probe, self._config, calibration)
+        begun = self._progress.scales
+        tunings = [tuning for state in begun for tuning in state.setup.tunings]
+        for index, planned in enumerate(plan.scales):
+            self._forecast(plan, index)
+            if index < len(begun):
+                state = begun[index]
+                if state.trials == planned.trials:
+                    continue
+                scale = self._scale(index, state.setup.tunings, state.setup.origin, calibration)
+            else:
+                found = [tuner.tune(index, k) for k in stiffnesses_to_tune(planned.schedule)]
+                tunings += found
+                calibration = replace(calibration, tunings=list(tunings))
+                scale = self._scale(index, found, found[-1].offset.value, calibration)
+                self._warn(*tuner.warnings, *scale.warnings())
+                state = scale.begin()
+            scale.play(state, self._progress.parts)
+
+    def calibrate_only(self) -> Calibration:
+        """A calibration with the drive for each λ, and no trials."""
+        config, bench = self._config, self._bench
+        tuning = len(config.lambdas) * config.calibration.duration
+        bench.observer.forecast(survey_seconds(config.calibration) + tuning)
+        calibration = self._keep(measure_calibration(self._probe, config))
+        tuner = Tuner(self._probe, config, calibration)
+        tunings = [tuner.tune(index) for index in range(len(config.lambdas))]
+        warnings = calibration.warnings + tuner.warnings
+        return self._keep(replace(calibration, tunings=tunings, warnings=warnings))
+
+    def _calibrate(self) -> Calibration:
+        config, known = self._config, self._progress.calibration
+        if known is None and config.calibration.file is None:
+            return self._keep(measure_calibration(self._probe, config))
+        if known is None:
+            known = reuse.stored_calibration(config)
+            copied = reuse.copy_traces(config, self._journal.write_patiently)
+            self._probe = Probe(self._bench, self._write, max(copied, self._progress.traces))
+        self._warn(*reuse.age_warnings(known, config))
+        self._probe.settle_for(known.clock.tau)
+        return self._keep(reuse.check_against_bead(self._probe, config, known))
+
+    def _scale(
+        self, index: int, tunings: list[Tuning], origin: float, calibration: Calibration
+    ) -> Scale:
+        return Scale(index, tunings, origin, calibration, self._probe, self._write)
+
+    def _keep(self, calibration: Calibration) -> Calibration:
+        self._write(reuse.store_calibration(Edit(), calibration))
+        self._bench.observer.calibrated(calibration)
+        return calibration
+
+    def _checked_plan(self, calibration: Calibration) -> Plan:
+        config, rig = self._config, self._bench.rig
+        plan = make_plan(config, calibration.clock, calibration.loop_delay.value)
+        _, stiffness = calibration.power_curve.rising(rig.min_power, rig.max_power)
+        # Tuning has the last word on a λ that lies within the curve's error of either end.
+        reach = Reach(
+            1.02 * stiffness[-1],
+            0.9 * stiffness[0],
+            detector_reach(calibration, rig),
+            calibration.saturation,
+        )
+        findings = check_limits(config, plan, reach)
+        findings.enforce()
+        if not self._bench.device.capabilities.feedback and not all(
+            isinstance(scale.schedule, TrapSchedule) for scale in plan.scales
+        ):
+            raise InputError(config.problem(("protocol", "kind"), NO_FEEDBACK))
+        self._warn(*findings.warnings)
+        return plan
+
+    def _warn(self, *warnings: str) -> None:
+        if new := [warning for warning in warnings if warning not in self._warnings]:
+            self._warnings += new
+            self._write(set_warnings(self._warnings))
+
+    def _forecast(self, plan: Plan, first: int, calibrating: bool = False) -> None:
+        config, begun, seconds = self._config, self._progress.scales, 0.0
+        if calibrating:
+            reused = self._progress.calibration or config.calibration.file
+            seconds = reuse.CHECK_SECONDS if reused else survey_seconds(config.calibration)
+        for index, scale in list(enumerate(plan.scales))[first:]:
+            done = begun[index].trials if index < len(begun) else 0
+            seconds += (scale.trials - done) * scale.layout.ticks * plan.clock.tick
+            if index >= len(begun):
+                seconds += preparation_seconds(config, scale, plan.clock)
+        self._bench.observer.forecast(seconds)

@@ -1,0 +1,1 @@
+"""Protocols, scaling, spectra, estimators and the calibrated rig. Arrays in and out, no I/O."""

@@ -1,0 +1,78 @@
+"""The interface of a protocol: a config section that turns into a schedule."""
+
+import abc
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from tweezer_ctl.base.units import Count, Duration, Section, Span
+from tweezer_ctl.physics.protocols.schedule import Schedule
+
+BOLTZMANN = 1.380649e-23
+MAX_TRIAL_TICKS = 3_000_000
+MAX_TRIALS = 5_000_000
+
+
+class ProtocolError(ValueError):
+    """The protocol cannot be run as configured. `key` is the one to change."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The scales of the bead in the baseline trap, in SI units."""
+
+    tick: float
+    sigma: float  # √(kT/κ₁)
+    tau: float  # σ²/D
+    temperature: float = 293.0
+
+    @property
+    def thermal_energy(self) -> float:
+        return BOLTZMANN * self.temperature
+
+    def relaxation(self, lambda_: float) -> float:
+        """λΔt/τ: the tick in units of the scaled relaxation time."""
+        return lambda_ * self.tick / self.tau
+
+    def sigmas(self, distance: Span) -> float:
+        return distance.value if distance.relative else distance.value / self.sigma
+
+    def ticks(self, duration: Span, key: str = "duration", fewest: int = 1) -> int:
+        """A duration in whole ticks. ProtocolError names `key` if it is too short or too long."""
+        seconds = duration.resolve(self.tau)
+        if seconds / self.tick > MAX_TRIAL_TICKS:
+            raise ProtocolError(
+                key,
+                f"{seconds:.4g} s is over the limit of {MAX_TRIAL_TICKS:,} ticks "
+                f"({MAX_TRIAL_TICKS * self.tick:.4g} s). Shorten it, and ask for more trials.",
+            )
+        if (ticks := round(seconds / self.tick)) < fewest:
+            raise ProtocolError(
+                key, f"{seconds:.3g} s is less than a tick. Give {self.tick * 1e6:.4g} us or more."
+            )
+        return ticks
+
+
+class Protocol(Section, abc.ABC):
+    """A subclass adds its config keys as fields, and says what one forward trial does.
+
+    The reverse trial, the work, the true ΔF and the exact theory all follow from the schedule.
+    """
+
+    kind: str = "custom"
+    trials: Count = Field(default=1000, ge=1, le=MAX_TRIALS)  # for each λ
+    directions: Literal["alternate", "forward"] = "alternate"
+    equilibrate: Duration | None = None  # None: 5 τ, or longer if the potential needs it
+
+    @abc.abstractmethod
+    def schedule(self, clock: Clock, lambda_: float) -> Schedule:
+        """The potential at every tick of a forward trial."""
+
+    def closed_form_work(self, clock: Clock, lambda_: float) -> float | None:
+        """The mean forward work in kT_λ for smooth motion from equilibrium, if it has a formula."""
+        return None

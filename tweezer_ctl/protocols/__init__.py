@@ -1,6 +1,0 @@
-"""What the trap does in one trial. Subclass `Protocol` to add your own."""
-
-from tweezer_ctl.protocols.base import Clock, Protocol, ProtocolError
-from tweezer_ctl.protocols.schedule import TrapSchedule, VirtualSchedule
-
-__all__ = ["Clock", "Protocol", "ProtocolError", "TrapSchedule", "VirtualSchedule"]

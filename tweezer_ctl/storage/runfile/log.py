@@ -1,0 +1,112 @@
+"""The file's account of itself: config, parts, alarms, warnings and outcome.
+
+A part is one stretch of the run on an open device. A run that was never resumed has one.
+"""
+
+import platform
+from dataclasses import dataclass, replace
+from datetime import datetime
+from importlib.metadata import version
+
+import h5py
+import numpy as np
+
+from tweezer_ctl.config import Config
+from tweezer_ctl.rig import Alarm, Bench
+from tweezer_ctl.storage import Edit
+from tweezer_ctl.storage.formats import Format
+from tweezer_ctl.storage.frames import describe_rig
+
+_PACKAGES = ("tweezer-ctl", "numpy", "scipy", "h5py", "numba")
+_DIED = "the program died, or its disk failed, before it could close the file"
+_ALARM = np.dtype(
+    [
+        ("kind", "S24"),
+        ("part", "<i4"),
+        ("start", "<f8"),
+        ("stop", "<f8"),
+        ("noticed", "<f8"),
+        ("detail", "S400"),
+    ]
+)
+_ALARM_UNITS = {"kind": "text", "detail": "text", "part": "index of parts"}
+_JOINED = 0.5  # s
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def begin_file(kind: Format, config: Config, seed: int) -> Edit:
+    edit = kind.stamp().attrs(
+        "/",
+        started=_now(),
+        config_name=config.source.name,
+        protocol=config.protocol.kind,
+        record=config.record,
+        seed=seed,
+        backend=config.device.backend,
+        temperature_K=config.temperature,
+        scales_requested=len(config.lambdas),
+        offset_window_s=config.calibration.offset_window,
+    )
+    edit.text("config/typed", config.source.text).text("config/resolved", config.resolved())
+    return describe_rig(edit.attrs("scales"), config.device.rig())
+
+
+def begin_part(edit: Edit, part: int, seed: int, bench: Bench) -> Edit:
+    """Until `end_part` says otherwise, the file says what a crash would leave true."""
+    path = f"parts/{part}"
+    edit.attrs("/", status="interrupted", stop_reason=_DIED)
+    edit.attrs(path, started=_now(), seed=seed, status="interrupted", stop_reason=_DIED)
+    versions = {name: version(name) for name in _PACKAGES}
+    edit.attrs(f"{path}/versions", python=platform.python_version(), **versions)
+    edit.attrs(f"{path}/device", os=platform.system(), **bench.device.capabilities.identity)
+    if bench.laser.record:
+        edit.attrs(f"{path}/laser", **bench.laser.record)
+    return edit.text(f"{path}/config", bench.config.source.text) if part else edit
+
+
+def end_part(part: int, status: str, reason: str, rig_seconds: float) -> Edit:
+    outcome = {"status": status, "stop_reason": reason, "ended": _now()}
+    return Edit().attrs("/", **outcome).attrs(f"parts/{part}", rig_time_s=rig_seconds, **outcome)
+
+
+def set_warnings(warnings: list[str]) -> Edit:
+    return Edit().text("warnings", "\n".join(warning.replace("\n", " ") for warning in warnings))
+
+
+def read_warnings(file: h5py.File) -> list[str]:
+    return file["warnings"][()].decode().splitlines() if "warnings" in file else []
+
+
+def add_alarm(part: int, alarm: Alarm) -> Edit:
+    detail = alarm.detail.encode()[: _ALARM["detail"].itemsize]
+    row = np.array([(alarm.kind, part, alarm.start, alarm.stop, alarm.noticed, detail)], _ALARM)
+    units = {name: _ALARM_UNITS.get(name, "s") for name in _ALARM.names or ()}
+    return Edit().append_columns("alarms", row, units)
+
+
+@dataclass(frozen=True)
+class LoggedAlarm:
+    part: int
+    alarm: Alarm
+
+
+def read_alarms(file: h5py.File) -> list[LoggedAlarm]:
+    """A fault that lasted was reported again and again. Here it is one alarm."""
+    if "alarms" not in file:
+        return []
+    columns = (file["alarms"][name][()].tolist() for name in _ALARM.names or ())
+    alarms: list[LoggedAlarm] = []
+    latest: dict[tuple[bytes, int], int] = {}
+    for kind, part, start, stop, noticed, detail in zip(*columns, strict=True):
+        index = latest.get((kind, part))
+        if index is not None and start <= (known := alarms[index].alarm).stop + _JOINED:
+            joined = replace(known, start=min(start, known.start), stop=max(stop, known.stop))
+            alarms[index] = LoggedAlarm(part, joined)
+        else:
+            latest[kind, part] = len(alarms)
+            alarm = Alarm(kind.decode(), start, stop, noticed, detail.decode(errors="ignore"))
+            alarms.append(LoggedAlarm(part, alarm))
+    return alarms

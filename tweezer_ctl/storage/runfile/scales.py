@@ -1,0 +1,70 @@
+"""One λ in the file: how it was set up, and its schedule."""
+
+from dataclasses import dataclass
+
+import h5py
+
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.calibration import Tuning, from_text, to_text
+from tweezer_ctl.physics.protocols.schedule import Schedule, TrapSchedule, VirtualSchedule
+from tweezer_ctl.physics.trial import TrialLayout
+from tweezer_ctl.storage import Edit
+
+_SCHEDULE_UNITS = {
+    "centre": "sigma",
+    "stiffness": "kappa_lambda",
+    "grid": "sigma",
+    "shape": "kT_lambda",
+    "depth": "1",
+    "tilt": "kT_lambda/sigma",
+}
+
+
+@dataclass(frozen=True)
+class ScaleSetup:
+    """All that is needed to play a λ's trials again, or to analyse them. Lengths in metres."""
+
+    tunings: list[Tuning]  # the first is at the stiffness of row 0
+    layout: TrialLayout
+    trials: int
+    alternates: bool
+    quiet: int  # ticks from the start of a trial in which the potential stands still
+    origin: float  # the detector's offset at the start, which is a virtual potential's x = 0
+    held_shifts: tuple[float, float]  # effective centre less commanded one, in the two waits
+    closed_form_work: float | None
+
+    @property
+    def lambda_requested(self) -> float:
+        return self.tunings[0].lambda_requested
+
+    @property
+    def lambda_(self) -> Measured:
+        return self.tunings[0].lambda_
+
+
+def scale_path(index: int) -> str:
+    return f"scales/{index}"
+
+
+def describe_scale(index: int, setup: ScaleSetup, schedule: Schedule, record: str) -> Edit:
+    path, layout = scale_path(index), setup.layout
+    recorded = layout.recorded(record)
+    edit = Edit().text(f"{path}/setup", to_text(setup))
+    edit.attrs(
+        path,
+        lambda_requested=setup.lambda_requested,
+        lambda_measured=setup.lambda_.value,
+        trials_requested=setup.trials,
+        rows_per_trial=recorded.stop - recorded.start,
+        first_step_row=layout.lead - recorded.start,
+        steps=layout.steps,
+    )
+    for name, values in vars(schedule).items():
+        edit.array(f"{path}/schedule/{name}", values, _SCHEDULE_UNITS[name])
+    return edit
+
+
+def read_scale(group: h5py.Group) -> tuple[ScaleSetup, Schedule]:
+    arrays = {name: dataset[()] for name, dataset in group["schedule"].items()}
+    kind = VirtualSchedule if "grid" in arrays else TrapSchedule
+    return from_text(ScaleSetup, group["setup"][()]), kind(**arrays)

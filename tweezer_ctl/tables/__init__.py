@@ -1,6 +1,0 @@
-"""Columns of numbers from the files that labs have."""
-
-from tweezer_ctl.tables.reader import read_table
-from tweezer_ctl.tables.table import Table
-
-__all__ = ["Table", "read_table"]
