@@ -1,12 +1,20 @@
 """A value with its error."""
 
 import math
+import re
 from dataclasses import dataclass
+from typing import Any
+
+# Python's format specification, split into what lays out the whole and what shapes each number.
+_SPEC = re.compile(r"(?P<align>.?[<>^])?(?P<sign>[-+ ]?z?)(?P<width>[1-9]\d*)?(?P<number>\D.*)?")
 
 
 @dataclass(frozen=True)
 class Measured:
-    """A finite value and one standard deviation. A result that failed is None, never this."""
+    """A finite value and one standard deviation. A result that failed is None, never this.
+
+    `float(m)` is the value. `f"{m:.2f}"` formats both numbers, and a width pads the whole text.
+    """
 
     value: float
     error: float
@@ -31,6 +39,24 @@ class Measured:
 
     def to_json(self) -> dict[str, float]:
         return {"value": self.value, "error": self.error}
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        if not (parts := _SPEC.fullmatch(spec)):
+            raise ValueError(f"'{spec}' cannot format a value with its error. Try '.3f' or '>20'.")
+        align, sign, width, number = parts.groups("")
+        if number:
+            text = f"{self.value:{sign}{number}} ± {self.error:{number}}"
+        else:
+            text = str(self)
+            text = text if text.startswith("-") else sign.strip("-z") + text
+        return format(text, (align or ">") + width)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """What IPython and Jupyter show, in a list or a dict too."""
+        printer.text(str(self))
 
     def __str__(self) -> str:
         if self.error == 0:
