@@ -84,9 +84,10 @@ class Stream:
         self._last_live = link.now
         self._held: list[tuple[Frames, NDArray[np.int64]]] = []
 
-    def next_chunk(self) -> Chunk | None:
+    def next_chunk(self, most: int | None = None) -> Chunk | None:
+        """The next frames, `most` of them if that is less than a usual chunk. None at the end."""
         start, link = self._delivered, self._link
-        stop = min(start + link.chunk, self._total)
+        stop = min(start + min(most or link.chunk, link.chunk), self._total)
         if start == stop:
             return None
         self._top_up()
