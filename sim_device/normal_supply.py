@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _FIRST_ROWS = 20_000
-_BLOCK_ROWS = 320_000  # with much less, the system keeps both threads on one core
+_BLOCK_SIZE = 1_600_000  # with much less, the system keeps both threads on one core
 _BLOCKS_AHEAD = 2
 
 
@@ -39,7 +39,7 @@ class NormalSupply:
         return rows
 
     def _next_block(self) -> NDArray[np.float32]:
-        size = _BLOCK_ROWS * self._width
+        size = _BLOCK_SIZE // self._width * self._width
         # At exit the worker takes no more orders, and a device may still be making itself safe.
         with suppress(RuntimeError):
             while len(self._coming) < _BLOCKS_AHEAD:

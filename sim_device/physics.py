@@ -9,9 +9,11 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from hal.words import CODE_MAX, CODE_MIN
+from sim_device.realistic import tick as realistic
 
 Record = Any  # one row of a structured array, inside compiled code
 
@@ -21,8 +23,8 @@ PIPE_LENGTH = 64  # commands on their way to the trap; bounds the loop delay
 _REALS = """x y trap_x trap_y rate_per_light diffusion drive_phase delay_fraction lag_rate
     softening efficiency_fall efficiency_peak metres_per_code codes_per_metre offset drift noise
     sum_code sum_noise hum hum_step cross_talk signal mobility light trap_light
-    rate decay kick""".split()  # noqa: SIM905
-_INTEGERS = ("tick", "delay", "centre_code", "ideal_trap", "rate_is_for")
+    rate decay kick felt""".split()  # noqa: SIM905
+_INTEGERS = ("tick", "delay", "centre_code", "ideal_trap", "rate_is_for", "tracked")
 
 PLANT = np.dtype(
     [(name, np.float64) for name in _REALS]
@@ -30,6 +32,7 @@ PLANT = np.dtype(
     + [("pipe", np.int64, (PIPE_LENGTH, 3))],
     align=True,
 )
+REALISTIC_PLANT = np.dtype([*PLANT.descr, *realistic.FIELDS], align=True)
 
 STALE = 1 << 20
 """In `rate_is_for`: no power code, so the propagator is computed anew."""
@@ -40,18 +43,24 @@ def _digitise(codes: float) -> int:
     return int(min(max(np.rint(codes), CODE_MIN), CODE_MAX))
 
 
-@numba.njit(cache=True, inline="always")
-def sample(plant: Record, normals: NDArray[np.float32], n: int) -> tuple[int, int, int]:
-    """The QPD's x, y and sum codes, using row n of `normals`."""
+def _signals(plant: Record) -> tuple[float, float, float]:
+    """The QPD's x and y, and its sum over the usual one."""
     shift = plant.offset + plant.drift * plant.tick
     if plant.hum:
         shift += plant.hum * math.sin(plant.hum_step * plant.tick)
     x = plant.light * (plant.signal * (plant.x + plant.cross_talk * plant.y) + shift)
     y = plant.light * (plant.signal * (plant.y + plant.cross_talk * plant.x) + shift)
+    return x, y, plant.light
+
+
+@numba.njit(cache=True, inline="always")
+def sample(plant: Record, normals: NDArray[np.float32], n: int) -> tuple[int, int, int]:
+    """The QPD's x, y and sum codes, using row n of `normals`."""
+    x, y, light = _signals(plant)
     return (
         _digitise((x + plant.noise * normals[n, 0]) * plant.codes_per_metre),
         _digitise((y + plant.noise * normals[n, 1]) * plant.codes_per_metre),
-        _digitise(plant.light * plant.sum_code + plant.sum_noise * normals[n, 2]),
+        _digitise(light * plant.sum_code + plant.sum_noise * normals[n, 2]),
     )
 
 
@@ -91,12 +100,48 @@ def _relax(plant: Record, slot: int, span: float) -> float:
     weakening = plant.softening * ((plant.x - trap_x) ** 2 + (plant.y - trap_y) ** 2)
     weakening += plant.efficiency_fall * (trap_x * (trap_x - 2 * plant.efficiency_peak) + trap_y**2)
     rate = plant.rate * math.exp(-weakening)
+    if plant.tracked:
+        gradient = 1 - 2 * plant.softening * (plant.x - trap_x) ** 2
+        plant.felt += rate * span * gradient / plant.mobility
     decay = math.exp(-rate * span)
     dragged = rate * (decay - left) / (plant.lag_rate - rate) if plant.lag_rate else 0.0
     plant.x = aim_x + (plant.x - aim_x) * decay + behind_x * dragged
     plant.y = aim_y + (plant.y - aim_y) * decay + behind_y * dragged
     plant.trap_x, plant.trap_y = aim_x + behind_x * left, aim_y + behind_y * left
     return rate * span
+
+
+def _move(plant: Record, normals: Any, n: Any, before: Any, slot: Any) -> tuple[float, float]:
+    """Command `before` gives way to the one in `slot`. Returns how far the trap has strayed."""
+    if plant.ideal_trap:
+        _follow_power(plant, plant.pipe[slot, 2])
+        aim_x = (plant.pipe[slot, 0] - plant.centre_code) * plant.metres_per_code
+        aim_y = (plant.pipe[slot, 1] - plant.centre_code) * plant.metres_per_code
+        plant.x = aim_x + (plant.x - aim_x) * plant.decay
+        plant.y = aim_y + (plant.y - aim_y) * plant.decay
+        kick = plant.kick
+        if plant.tracked:
+            plant.felt = plant.rate / plant.mobility
+    else:
+        plant.felt = relaxed = 0.0
+        if plant.delay_fraction:
+            relaxed = _relax(plant, before, plant.delay_fraction)
+        relaxed += _relax(plant, slot, 1 - plant.delay_fraction)
+        kick = _kick(plant.diffusion * plant.mobility, relaxed)
+    plant.x += kick * normals[n, 3]
+    plant.y += kick * normals[n, 4]
+    return 0.0, 0.0
+
+
+# The state's type chooses the code, so a plain rig neither compiles nor runs the realistic one.
+@overload(_signals, inline="always", strict=False)
+def _choose_signals(plant: Any) -> Any:
+    return realistic.signals if "seen" in plant.fields else _signals
+
+
+@overload(_move, jit_options={"forceinline": True, "error_model": "numpy"}, strict=False)
+def _choose_move(plant: Any, normals: Any, n: Any, before: Any, slot: Any) -> Any:
+    return realistic.move if "seen" in plant.fields else _move
 
 
 @numba.njit(cache=True, inline="always")
@@ -107,19 +152,10 @@ def advance(
     slot = plant.tick & (PIPE_LENGTH - 1)
     plant.pipe[slot, 0], plant.pipe[slot, 1], plant.pipe[slot, 2] = outputs
     slot = (slot - plant.delay) & (PIPE_LENGTH - 1)
-    if plant.ideal_trap:
-        _follow_power(plant, plant.pipe[slot, 2])
-        aim_x = (plant.pipe[slot, 0] - plant.centre_code) * plant.metres_per_code
-        aim_y = (plant.pipe[slot, 1] - plant.centre_code) * plant.metres_per_code
-        plant.x = aim_x + (plant.x - aim_x) * plant.decay
-        plant.y = aim_y + (plant.y - aim_y) * plant.decay
-        kick = plant.kick
-    else:
-        relaxed = 0.0
-        if plant.delay_fraction:
-            relaxed = _relax(plant, (slot - 1) & (PIPE_LENGTH - 1), plant.delay_fraction)
-        relaxed += _relax(plant, slot, 1 - plant.delay_fraction)
-        kick = _kick(plant.diffusion * plant.mobility, relaxed)
-    plant.x += kick * normals[n, 3]
-    plant.y += kick * normals[n, 4]
+    x, y = plant.x, plant.y
+    stray_x, stray_y = _move(plant, normals, n, (slot - 1) & (PIPE_LENGTH - 1), slot)
+    if plant.tracked:
+        # The row is spent, so it can carry the tick's record out of any caller's loop.
+        normals[n, 0], normals[n, 1], normals[n, 2], normals[n, 3] = x, y, stray_x, stray_y
+        normals[n, 4] = plant.felt
     plant.tick += 1

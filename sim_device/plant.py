@@ -1,7 +1,9 @@
 """Everything outside the loop: bead, optics and converters, with their faults."""
 
+import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -11,7 +13,16 @@ from hal.errors import SettingError
 from hal.rig import Rig
 from hal.words import Codes
 from sim_device.normal_supply import NormalSupply
-from sim_device.physics import NORMALS_PER_TICK, PIPE_LENGTH, PLANT, STALE, advance, sample
+from sim_device.physics import (
+    NORMALS_PER_TICK,
+    PIPE_LENGTH,
+    PLANT,
+    REALISTIC_PLANT,
+    STALE,
+    advance,
+    sample,
+)
+from sim_device.realistic import tick as realistic
 from sim_device.truth import Truth
 
 # What each fault does to the bead's signal, its mobility, the detector's light and the trap's.
@@ -24,6 +35,15 @@ _EFFECTS = {
     "saturated_light": (1.0, 1.0, 10.0, 1.0),
     "interlock": (1.0, 1.0, 1.0, 0.0),
 }
+
+
+class Track(NamedTuple):
+    """What really happened in consecutive ticks, in SI units and along the deflector's axes."""
+
+    first_tick: int
+    bead: NDArray[np.float32]  # x and y at the instant of each tick's sample
+    stray: NDArray[np.float32]  # x and y by which warm-up and pointing have moved the trap
+    stiffness: NDArray[np.float32]  # the force's gradient along x at the bead, over each tick
 
 
 class Plant:
@@ -40,7 +60,13 @@ class Plant:
         self.state = _initial_state(rig, truth)
         sigma = math.sqrt(truth.diffusion / truth.relaxation_rate)
         self.state["x"], self.state["y"] = random.normal(0, sigma, 2)
-        self._normals = NormalSupply(random, NORMALS_PER_TICK)
+        width = NORMALS_PER_TICK
+        if realistic.is_needed(truth):
+            width = realistic.prepare(self.state, rig, truth)
+        self._normals = NormalSupply(random, width)
+        self._listeners: list[Callable[[Track], None]] = []
+        self._stiffness_per_rate = truth.stiffness / (truth.relaxation_rate * rig.tick)
+        self.truth = truth
 
     @property
     def tick(self) -> int:
@@ -48,8 +74,15 @@ class Plant:
 
     @property
     def position(self) -> tuple[float, float]:
-        """Where the bead really is."""
-        return float(self.state["x"][0]), float(self.state["y"][0])
+        """Where the bead really is, in metres along a camera's axes."""
+        turn = cmath.rect(1, math.radians(self.truth.deflector_rotation))
+        place = turn * complex(self.state["x"][0], self.state["y"][0])
+        return place.real, place.imag
+
+    def follow(self, listener: Callable[[Track], None]) -> None:
+        """Hand every tick from now on to `listener`. The frames stay the same."""
+        self._listeners.append(listener)
+        self.state["tracked"] = True
 
     def has_fault(self, kind: str) -> bool:
         return any(kind == name and self.tick in ticks for name, ticks in self._faults)
@@ -64,7 +97,11 @@ class Plant:
             stop = min([end, *(edge for edge in self._edges if edge > now)])
             if now in self._edges:
                 self._apply_faults()
-            yield self._normals.take(stop - now)
+            rows = self._normals.take(stop - now)
+            yield rows
+            for listener in self._listeners:
+                stiffness = rows[:, 4] * self._stiffness_per_rate
+                listener(Track(now, rows[:, :2].copy(), rows[:, 2:4].copy(), stiffness))
 
     def play(self, outputs: Codes) -> Codes:
         """Without feedback: the QPD's (x, y, sum) for each row of (x, y, power) codes."""
@@ -97,7 +134,7 @@ def _initial_state(rig: Rig, truth: Truth) -> NDArray[np.void]:
     delay, fraction = divmod(truth.loop_delay, 1)
     baseline_light = truth.diffracted(float(rig.code_to_power(settings.hold_power)))
     codes_per_metre = truth.detector_gain / rig.volts_per_input_code
-    state = np.zeros(1, PLANT)
+    state = np.zeros(1, REALISTIC_PLANT if realistic.is_needed(truth) else PLANT)
     for name, value in {
         "rate_per_light": truth.relaxation_rate * rig.tick / baseline_light,
         "diffusion": truth.diffusion * rig.tick,
@@ -109,7 +146,8 @@ def _initial_state(rig: Rig, truth: Truth) -> NDArray[np.void]:
         "efficiency_fall": 0.5 / truth.efficiency_width**2 if truth.efficiency_width else 0,
         "efficiency_peak": truth.efficiency_peak,
         "ideal_trap": not (fraction or truth.aod_lag or truth.trap_width or truth.efficiency_width),
-        "metres_per_code": rig.metres_per_code,
+        "metres_per_code": (truth.deflection_scale or rig.deflection_scale)
+        * rig.volts_per_output_code,
         "centre_code": rig.centre_code,
         "codes_per_metre": codes_per_metre,
         "offset": truth.detector_offset,

@@ -52,6 +52,7 @@ Power = Annotated[float, _Of("power")]
 Viscosity = Annotated[float, _Of("viscosity")]
 Energy = Annotated[float, _Of("energy")]
 Force = Annotated[float, _Of("force")]
+Angle = Annotated[float, _Of("angle")]  # in degrees
 
 
 @dataclass(frozen=True)
