@@ -25,7 +25,7 @@ def play(trap, power=0.9, **truth):
     return RIG.code_to_volts(qpd[:, :2]).T / 5e6
 
 
-def test_the_config_and_the_simulation_have_the_same_defaults():
+def test_the_config_can_set_every_true_value():
     names = [field.name for field in fields(Truth) if field.name != "temperature"]
     assert {n: getattr(SimSection(), n) for n in names} == {n: getattr(Truth(), n) for n in names}
 

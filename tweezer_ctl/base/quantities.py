@@ -31,6 +31,7 @@ _SPELLINGS = {
     "V": "volt volts",
     "K": "kelvin Kelvin",
     "°C": "C degC oC celsius Celsius",
+    "deg": "° degree degrees",
     "kT": "kBT k_BT",
     "sigma": "σ sigmas",
     "tau": "τ taus",
@@ -71,6 +72,7 @@ _DIMENSIONS = {
     "viscosity": _table("1 mPa*s", "mPa*s", {"mPa*s": -3, "Pa*s": 0, "uPa*s": -6, "cP": -3}),
     "energy": _table("3 kT", "kT", {"kT": 0}),
     "force": _table("0.5 pN", "fN pN nN", _FORCES),
+    "angle": _table("8 deg", "deg", {"deg": 0}),
     "length in sigma": _table("5 sigma", "sigma", {"sigma": 0}),
     "time in tau": _table("1 tau", "tau", {"tau": 0}),
 }
