@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.physics.protocols.diffusion import boltzmann
 from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
-from tweezer_ctl.physics.scaling import added_by_delay
+
+if TYPE_CHECKING:
+    from tweezer_ctl.analysis.scale import Scale
 
 
 @dataclass(frozen=True)
@@ -28,25 +29,20 @@ class Budget:
         return math.hypot(delta_f * self.temperature, self.uneven, *halves)
 
 
-def error_budget(scale: Scale) -> Budget:
+def _temperature_error(scale: "Scale") -> float:
     tunings = scale.setup.tunings
     ratios = np.array([(t.variance_ratio.value - 1, t.variance_ratio.error) for t in tunings])
-    temperature = math.sqrt(np.mean(np.sum(ratios**2, axis=1)))
-    schedule = scale.schedule
-    if isinstance(schedule, TrapSchedule):
-        dissipated = scale.theory().mean_work - schedule.delta_f() if len(tunings) > 1 else 0.0
-        uneven = temperature * dissipated / math.sqrt(2)
-        return Budget(_trap_shifts(scale, schedule), temperature, uneven)
-    return Budget(_virtual_shifts(scale, schedule), temperature)
+    return math.sqrt(np.mean(np.sum(ratios**2, axis=1)))
 
 
-def _trap_shifts(scale: Scale, schedule: TrapSchedule) -> dict[str, tuple[float, float]]:
+def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
+    """Each error moves the positions that the work is computed from, about those of theory."""
     calibration, trials = scale.calibration, scale.trials
     precision = scale.valid / scale.meter.wait_offsets(trials)[1] ** 2
     weights = precision / precision.sum()
     # The offset is taken in the waits, so an error in the gain pivots about where they are.
     pivot = weights @ schedule.centre[np.where(trials["direction"] > 0, 0, -1)]
-    pull = scale.clock.relaxation(scale.setup.lambda_.value)
+    pull = scale.relaxation
     rise = weights @ trials["wait_qpd_rise"] * scale.meter.metres_per_code
     relaxing = rise / (pull * scale.setup.quiet) * scale.setup.lambda_.relative_error
     offset = math.hypot(precision.sum() ** -0.5, relaxing) / scale.clock.sigma
@@ -68,10 +64,13 @@ def _trap_shifts(scale: Scale, schedule: TrapSchedule) -> dict[str, tuple[float,
         ]
 
     pairs = zip(shifts(reverse=False), shifts(reverse=True), strict=True)
-    return dict(zip(("offset", "gain", "delay"), pairs, strict=True))
+    named = dict(zip(("offset", "gain", "delay"), pairs, strict=True))
+    temperature, retuned = _temperature_error(scale), len(scale.setup.tunings) > 1
+    dissipated = scale.theory().mean_work - schedule.delta_f() if retuned else 0.0
+    return Budget(named, temperature, uneven=temperature * dissipated / math.sqrt(2))
 
 
-def _virtual_shifts(scale: Scale, schedule: VirtualSchedule) -> dict[str, tuple[float, float]]:
+def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
     """A wrong offset adds a tilt to the potential, and a wrong gain a parabola.
 
     What the loop delay still adds is not corrected, so all of its effect counts as an error.
@@ -79,17 +78,17 @@ def _virtual_shifts(scale: Scale, schedule: VirtualSchedule) -> dict[str, tuple[
     clock = scale.clock
     seconds = scale.valid.sum() * scale.setup.layout.ticks * clock.tick
     tilt = math.sqrt(2 * clock.tau / seconds) / scale.setup.lambda_.value
-    change = boltzmann(schedule, -1) - boltzmann(schedule, 0)
+    change = schedule.boltzmann(-1) - schedule.boltzmann(0)
     offset = tilt * float(change @ schedule.grid)
     gain = scale.calibration.detector_gain.relative_error * float(change @ schedule.grid**2) / 2
-    relaxation, ticks = clock.relaxation(scale.setup.lambda_.value), scale.calibration.loop_delay
+    relaxation, ticks = scale.relaxation, scale.calibration.loop_delay
     rise = schedule.energy(schedule.grid, -1) - schedule.energy(schedule.grid, 0)
     delay = sum(
         float(
-            boltzmann(schedule, row)
-            @ (rise * added_by_delay(schedule, row, relaxation, ticks.value))
+            schedule.boltzmann(row) @ (rise * schedule.added_by_delay(row, relaxation, ticks.value))
         )
         / 2
         for row in (0, -1)
     )
-    return {"offset": (offset, -offset), "gain": (gain, -gain), "delay": (delay, -delay)}
+    shifts = {"offset": (offset, -offset), "gain": (gain, -gain), "delay": (delay, -delay)}
+    return Budget(shifts, _temperature_error(scale))

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.words import Flag
-from tweezer_ctl.analysis.drift import smooth
+from tweezer_ctl.analysis.methods import METHODS
 from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
-from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule
-from tweezer_ctl.physics.protocols.theory import Theory, theory
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
 from tweezer_ctl.storage.runfile.trials import Trials, fill_statistics, read_trials
 
@@ -37,8 +36,10 @@ class Scale:
         self.setup, self.schedule = _converted(
             setup, schedule, run.own_calibration, run.calibration
         )
+        self.methods = METHODS[self.schedule.kind]
         self.meter = WorkMeter(self.setup, self.schedule, self.calibration, run.rig)
         self.clock = self.calibration.clock
+        self.relaxation = self.clock.relaxation(self.setup.lambda_.value)  # λΔt/τ
         self._record = str(run.file.attrs["record"])
         self._recorded = setup.layout.recorded(self._record)
         count, frames = len(group["direction"]), group["frames"]
@@ -87,17 +88,8 @@ class Scale:
 
     @cached_property
     def offset(self) -> Floats:
-        """Where the detector shows x = 0, in metres. For a virtual potential it is fixed."""
-        trials, offset = self.trials, np.full(len(self.trials), self.setup.origin)
-        if isinstance(self.schedule, TrapSchedule):
-            values, errors = self.meter.wait_offsets(trials)
-            weights, window = self.valid / errors**2, float(self._run.file.attrs["offset_window_s"])
-            for part in np.unique(trials["part"][self.valid]):
-                rows = trials["part"] == part
-                offset[rows] = smooth(
-                    trials["start_time"][rows], values[rows], weights[rows], window
-                )
-        return offset
+        """Where the detector shows x = 0, in metres."""
+        return self.methods.offset(self)
 
     @cached_property
     def work(self) -> Floats:
@@ -133,7 +125,7 @@ class Scale:
         """An ideal rig at the measured λ times `speed`, with this schedule and this wait."""
         schedule = self.schedule.reversed() if reverse else self.schedule
         relaxation = self.clock.relaxation(self.setup.lambda_.value * speed)
-        return theory(schedule, relaxation, self.setup.layout.waits)
+        return schedule.theory(relaxation, self.setup.layout.waits)
 
     def forget(self) -> None:
         """Free the arrays of this λ. They are computed again if they are needed."""
@@ -174,12 +166,4 @@ def _converted(
         for tuning in setup.tunings
     ]
     setup = replace(setup, tunings=tunings, origin=setup.origin * gain, closed_form_work=None)
-    if isinstance(schedule, TrapSchedule):
-        return setup, replace(schedule, centre=schedule.centre * length)
-    # The feedback made a force of κ_λ times a displacement, so energies scale as 1/σ².
-    return setup, replace(
-        schedule,
-        grid=schedule.grid * length * gain,
-        shape=schedule.shape * length**2 * gain,
-        tilt=schedule.tilt * length,
-    )
+    return setup, schedule.rescaled(length, gain)

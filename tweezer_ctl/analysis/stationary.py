@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.protocols.diffusion import hopping_rate, wells
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule, is_static
+from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
+from tweezer_ctl.physics.protocols.schedule.diffusion import hopping_rate, wells
+
+if TYPE_CHECKING:
+    from tweezer_ctl.analysis.scale import Scale
 
 _BLOCKS = 20  # of consecutive trials, whose scatter gives the errors
 _BINS = 50
@@ -16,11 +19,8 @@ _SHOWN = 8.0  # kT above the lowest point
 _FEWEST_TRIALS = 8
 
 
-def wait_variance(scale: Scale) -> Measured | None:
+def wait_variance(scale: "Scale", schedule: TrapSchedule) -> Measured | None:
     """The bead's variance in the waits over σ²/stiffness, without the detector's noise."""
-    schedule = scale.schedule
-    if not isinstance(schedule, TrapSchedule):
-        return None
     each = []
     noise = (scale.calibration.detector_noise / scale.clock.sigma) ** 2
     for sign, row in ((1, 0), (-1, -1)):
@@ -64,16 +64,16 @@ class Landscape:
         return Measured(off.max(), self.error[inside][off.argmax()])
 
 
-def recover_landscape(scale: Scale) -> Landscape | None:
+def recover_landscape(scale: "Scale", schedule: VirtualSchedule) -> Landscape | None:
     """From every frame if the potential is static, else from the waits before forward trials."""
-    schedule, used = scale.schedule, scale.valid & (scale.direction > 0)
-    if not isinstance(schedule, VirtualSchedule) or used.sum() < 2:
+    used = scale.valid & (scale.direction > 0)
+    if used.sum() < 2:
         return None
     energy = schedule.energy(schedule.grid, 0)
     low, high = schedule.grid[energy < energy.min() + _SHOWN][[0, -1]]
     blocks = min(_BLOCKS, int(used.sum()))
     block_of = (np.cumsum(used) - 1) * blocks // used.sum()
-    counts, pair, static = np.zeros((blocks, _BINS)), wells(schedule), is_static(schedule)
+    counts, pair, static = np.zeros((blocks, _BINS)), wells(schedule), schedule.is_static
     counter = _HopCounter(scale, pair) if pair and static else None
     waits = [(np.flatnonzero(used), scale.wait_positions(used))]
     for rows, x in scale.batches() if static else waits:
@@ -107,7 +107,7 @@ def recover_landscape(scale: Scale) -> Landscape | None:
 class _HopCounter:
     """A hop is a passage from one minimum all the way to the other, so recrossings do not count."""
 
-    def __init__(self, scale: Scale, pair: tuple[float, float]) -> None:
+    def __init__(self, scale: "Scale", pair: tuple[float, float]) -> None:
         self.hops = 0
         self._scale, self._pair = scale, pair
         self._ticks, self._side, self._stretch = 0, 0, -1

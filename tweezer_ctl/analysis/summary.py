@@ -5,16 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from tweezer_ctl.analysis.budget import Budget, error_budget
+from tweezer_ctl.analysis.budget import Budget
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run, open_run
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.analysis.stationary import recover_landscape, wait_variance
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.sine import pooled
 from tweezer_ctl.physics.estimators import FreeEnergy, estimate
 from tweezer_ctl.physics.estimators.checks import inefficiency
-from tweezer_ctl.physics.protocols.schedule import Floats, is_static
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 DISAGREES = 4.0  # standard errors
 _TOLERANCE = 0.03  # of λ and of the variance
@@ -50,7 +49,10 @@ def _why_not_complete(run: Run) -> str:
 
 def _summarise_scale(scale: Scale) -> ScaleResult:
     setup, valid = scale.setup, scale.valid
-    in_waits, tuned = wait_variance(scale), setup.tunings[0].variance_ratio
+    in_waits, tuned = (
+        scale.methods.wait_variance(scale, scale.schedule),
+        setup.tunings[0].variance_ratio,
+    )
     variance = tuned
     if in_waits and in_waits.error:
         variance = (
@@ -67,9 +69,9 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
         clamped_ticks=int(scale.trials["clamped"].sum()),
         true_delta_f=scale.schedule.delta_f(),
         closed_form_work=setup.closed_form_work,
-        landscape=recover_landscape(scale),
+        landscape=scale.methods.landscape(scale, scale.schedule),
     )
-    if not is_static(scale.schedule):
+    if not scale.schedule.is_static:
         _add_work(result, scale)
     elif result.trials:
         result.mean_work = result.theory_work = Measured(0, 0)
@@ -85,7 +87,7 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
     result.theory_work = Measured(expected, abs(faster - expected))
     if len(forward) < 2:
         return
-    budget, mean = error_budget(scale), _mean(forward)
+    budget, mean = scale.methods.budget(scale, scale.schedule), _mean(forward)
     result.mean_work = mean.widened(budget.of_work(mean.value))
     result.work_errors = {
         "statistical": mean.error,

@@ -9,7 +9,7 @@ from hal.rig import Rig
 from hal.words import Codes
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.physics.calibration import Calibration
-from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.storage.runfile.scales import ScaleSetup
 from tweezer_ctl.storage.runfile.trials import Trials
 
@@ -50,11 +50,7 @@ class WorkMeter:
         work = np.empty(len(x))
         for sign, schedule in ((1, self.schedule), (-1, self._reverse)):
             chosen = direction == sign
-            work[chosen] = schedule.work(x[chosen])
-            if isinstance(schedule, TrapSchedule):
-                # The detector's noise adds to x², and so to the work of a change in stiffness.
-                stiffening = schedule.stiffness[-1] - schedule.stiffness[0]
-                work[chosen] -= stiffening * self.noise_variance / 2
+            work[chosen] = schedule.work(x[chosen]) - schedule.noise_bias(self.noise_variance)[-1]
         return work
 
     def offset(
@@ -78,10 +74,7 @@ class WorkMeter:
 
     def wait_offsets(self, trials: Trials) -> tuple[Floats, Floats]:
         end = (trials["direction"] < 0).view(np.uint8)  # reverse trials wait at the last row
-        schedule = self.schedule
-        stiffness = (
-            schedule.stiffness[[0, -1]] if isinstance(schedule, TrapSchedule) else np.ones(2)
-        )
+        stiffness = self.schedule.trap_stiffness[[0, -1]]
         qpd, aod, rise = (trials[f"wait_{name}"] for name in ("qpd_sum", "aod_sum", "qpd_rise"))
         values, errors = self.offset(qpd, aod, rise, self.setup.quiet, stiffness[end])
         return values - np.array(self.setup.held_shifts)[end], errors

@@ -15,9 +15,6 @@ from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
 from tweezer_ctl.config.plan.limits import check_limits
 from tweezer_ctl.experiment.sequencer.forecast import forecast
-from tweezer_ctl.physics import scaling
-from tweezer_ctl.physics.protocols.schedule import TrapSchedule
-from tweezer_ctl.physics.protocols.theory import theory
 from tweezer_ctl.storage import require_space
 
 
@@ -71,17 +68,14 @@ def show_plan(config: Config, output: Path | None, resume: bool, as_json: bool) 
 
 def _describe(scale: ScalePlan, plan: Plan) -> dict[str, Any]:
     schedule, relaxation = scale.schedule, plan.clock.relaxation(scale.lambda_)
-    if isinstance(schedule, TrapSchedule):
-        noise = float(scaling.noise_width(scale.lambda_, relaxation, schedule.stiffness.min()))
-    else:
-        noise = scaling.feedback(scale.lambda_, relaxation, plan.loop_delay).noise
+    noise = float(schedule.noise(scale.lambda_, relaxation, plan.loop_delay).max())
     return {
         "lambda": scale.lambda_,
         "trials": scale.trials,
         "wait_ticks": scale.wait_ticks,
         "steps": schedule.steps,
         "noise_nm": noise * plan.clock.sigma * 1e9,
-        "mean_work": theory(schedule, relaxation, scale.layout.waits).mean_work,
+        "mean_work": schedule.theory(relaxation, scale.layout.waits).mean_work,
         "rig_time_s": scale.ticks * plan.clock.tick,
     }
 

@@ -7,13 +7,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
-
-from tweezer_ctl.physics.protocols.diffusion import boltzmann
-from tweezer_ctl.physics.protocols.schedule import Floats, VirtualSchedule, key_rows
+from numpy.typing import ArrayLike, NDArray
 
 
-def noise_width(lambda_: float, relaxation: float, stiffness: ArrayLike = 1.0) -> Floats:
+def noise_width(
+    lambda_: float, relaxation: float, stiffness: ArrayLike = 1.0
+) -> NDArray[np.float64]:
     """The noise on the centre that gives a trap of `stiffness`·κ_λ the variance σ²/stiffness."""
     k = np.asarray(stiffness, float)
     return np.sqrt(max(1 - 1 / lambda_, 0) / (k * np.tanh(relaxation * k / 2)))
@@ -42,21 +41,3 @@ def feedback(lambda_: float, relaxation: float, delay: float) -> Feedback:
     thermal = -math.expm1(-2 * relaxation) / lambda_
     noise = math.sqrt(max(2 * relaxation * friction**2 - thermal, 0)) / pull
     return Feedback(lead=friction * relaxation / pull, noise=noise)
-
-
-def added_by_delay(schedule: VirtualSchedule, row: int, relaxation: float, delay: float) -> Floats:
-    """What the delay still adds to a row's potential, about its mean, on the grid.
-
-    A force that acts a time δ late adds δ·D·(U′²/2 − U″), to first order.
-    """
-    slope = schedule.depth[row] * schedule.slope + schedule.tilt[row]
-    added = (delay + 0.5) * relaxation * (slope**2 / 2 - np.gradient(slope, schedule.grid))
-    return added - boltzmann(schedule, row) @ added
-
-
-def delay_distortion(schedule: VirtualSchedule, relaxation: float, delay: float) -> float:
-    """The worst row's, in kT rms over the bead's positions."""
-    return max(
-        math.sqrt(boltzmann(schedule, row) @ added_by_delay(schedule, row, relaxation, delay) ** 2)
-        for row in key_rows(schedule)
-    )

@@ -5,19 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.physics.protocols.results import Series
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 _TIMES = 16
 _FEWEST_BINS, _MOST_BINS = 6, 36
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Points with their standard errors."""
-
-    x: Floats
-    y: Floats
-    error: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +42,7 @@ def follow(scale: Scale) -> Course:
     mean, second, third, fourth, work, work_squared = sums / count
     variance, work_variance = np.maximum([second - mean**2, work_squared - work**2], 0)
     fourth += -4 * mean * third + 6 * mean**2 * second - 3 * mean**4
-    if isinstance(schedule, TrapSchedule):
-        work -= (schedule.stiffness[steps + 1] - schedule.stiffness[0]) * noise / 2
+    work -= schedule.noise_bias(noise)[steps]
     time = scale.time[steps] / scale.clock.tau
 
     def series(values: Floats, spread: Floats) -> Series:
@@ -80,8 +71,3 @@ def density(values: Floats, edges: Floats | None = None) -> Series:
     counts = np.histogram(values, edges)[0]
     each = 1 / (len(values) * np.diff(edges))
     return Series((edges[1:] + edges[:-1]) / 2, counts * each, np.sqrt(counts.clip(1)) * each)
-
-
-def gaussian(mean: float, variance: float) -> tuple[Floats, Floats]:
-    score = np.linspace(-4, 4, 81)
-    return mean + score * variance**0.5, np.exp(-(score**2) / 2) / (2 * np.pi * variance) ** 0.5

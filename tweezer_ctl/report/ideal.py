@@ -17,7 +17,7 @@ from tweezer_ctl.analysis.montecarlo.workers import open_workers
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.estimators import lowest_work_share
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 REPEATS = 100
 FINER = 10
@@ -27,8 +27,7 @@ _FEWEST_REPEATS = 20
 _KEPT_REPEATS = 12  # whose work gives the shape of the distributions
 _KEPT_VALUES = 12_000  # of each repeat and direction
 _LANES = 256  # the kernel steps this many trials at once, however few are asked for
-_VIRTUAL_STEP = 5  # what one costs, in steps of the real trap
-_ESTIMATORS = 50  # likewise, for each trial
+_ESTIMATORS = 50  # what they cost for each trial, in steps of the real trap
 _AMPLE_TRIALS = 25_000  # of a job that is scaled down: more repeats then help more than more trials
 _SEED = 0
 
@@ -106,8 +105,7 @@ def _cost(job: Ensemble) -> float:
         math.ceil(trials / _LANES) * _LANES for trials in (job.forward_trials, job.reverse_trials)
     )
     steps = step_count(replace(job, forward_trials=forward, reverse_trials=reverse))
-    weight = 1 if isinstance(job.schedule, TrapSchedule) else _VIRTUAL_STEP
-    return weight * steps + _ESTIMATORS * _trials(job)
+    return job.schedule.step_cost * steps + _ESTIMATORS * _trials(job)
 
 
 def _within(job: Ensemble, cost: float) -> Ensemble | None:

@@ -9,9 +9,8 @@ from scipy.special import ndtr
 from hal.rig import Rig
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
-from tweezer_ctl.physics.scaling import feedback, noise_width
-from tweezer_ctl.report.course import Series
+from tweezer_ctl.physics.protocols.results import Series
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 _SAMPLED_FRAMES, _SAMPLED_TRIALS = 2**19, 100
 _OFFSET_POINTS = 12
@@ -51,32 +50,26 @@ def strain(scale: Scale, rig: Rig) -> Strain:
 
 def expected_distance(scale: Scale) -> float:
     """The rms of `strain` on an ideal rig. With feedback it is that of the noise alone."""
-    schedule, square = scale.schedule, _noise(scale) ** 2
-    if isinstance(schedule, TrapSchedule):
-        bead = scale.theory()
-        square = square + bead.variance + (bead.mean_position - schedule.centre[1:]) ** 2
+    lag = scale.schedule.mean_square_lag(scale.relaxation, scale.setup.layout.waits)
+    square = _noise(scale) ** 2 + lag
     return math.sqrt(np.mean(square)) * scale.clock.sigma
 
 
 def expected_clamped_share(scale: Scale, rig: Rig) -> float:
     """The share of ticks in which Gaussian noise takes the trap past the rig's limit."""
     layout, schedule, width = scale.setup.layout, scale.schedule, np.maximum(_noise(scale), 1e-9)
-    trap = isinstance(schedule, TrapSchedule)
-    centre = schedule.centre[1:] if isinstance(schedule, TrapSchedule) else 0.0
+    centre = schedule.trap_centre[1:]
     limit = rig.max_deflection / scale.clock.sigma
     chance = ndtr((centre - limit) / width) + ndtr((-centre - limit) / width)
-    waiting = chance[[0, -1] if trap and scale.setup.alternates else [0]].mean()
+    waiting = chance[[0, -1] if scale.setup.alternates else [0]].mean()
     moving = layout.ticks - layout.wait
     return float(chance.mean() * moving + waiting * layout.wait) / layout.ticks
 
 
 def _noise(scale: Scale) -> Floats:
     """In σ, at each step."""
-    lambda_, schedule = scale.setup.lambda_.value, scale.schedule
-    relaxation = scale.clock.relaxation(lambda_)
-    if isinstance(schedule, TrapSchedule):
-        return noise_width(lambda_, relaxation, schedule.stiffness[1:])
-    return np.array([feedback(lambda_, relaxation, scale.calibration.loop_delay.value).noise])
+    lambda_, delay = scale.setup.lambda_.value, scale.calibration.loop_delay.value
+    return scale.schedule.noise(lambda_, scale.relaxation, delay)[1:]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ import h5py
 import jinja2
 from markupsafe import Markup, escape
 
-from tweezer_ctl.physics.protocols.schedule import is_static
 from tweezer_ctl.report.destinations import PAGE_START
 from tweezer_ctl.report.figures import SECTIONS
 from tweezer_ctl.report.ideal import REPEATS
@@ -55,7 +54,7 @@ def verdict(study: Study) -> Verdict:
         return Verdict(grade, headline, done)
     if count := len(results.run_warnings):
         return Verdict("doubtful", f"Complete, with {count} warning{'s' * (count > 1)}", done)
-    moving = (s for s in study.speeds if not is_static(s.scale.schedule))
+    moving = (s for s in study.speeds if not s.scale.schedule.is_static)
     if any(speed.result.trials < _ENOUGH_TO_JUDGE for speed in moving):
         return Verdict("doubtful", "Complete, with too few trials to judge", done)
     return Verdict("good", "The run is good", f"{done} No alarm was raised, and no check failed.")

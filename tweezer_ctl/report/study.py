@@ -9,19 +9,18 @@ from functools import cached_property
 from typing import Any
 
 import h5py
-import numpy as np
 
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.analysis.summary import summarise
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
+from tweezer_ctl.physics.protocols.results import Series
+from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.physics.spectrum import FitError, FitOptions, SpectrumFit, fit_trace
 from tweezer_ctl.report import ideal, limits
 from tweezer_ctl.report.calibration import Fits
-from tweezer_ctl.report.course import Course, Series, follow
+from tweezer_ctl.report.course import Course, follow
 from tweezer_ctl.report.marks import ranked_style
-from tweezer_ctl.report.rest import at_rest
 from tweezer_ctl.report.stored_config import stored_fit_options
 
 
@@ -48,10 +47,8 @@ class Speed:
         return self.result.work_variance is not None
 
     @property
-    def translates(self) -> bool:
-        """Whether the real trap only moves, which makes the work Gaussian."""
-        schedule = self.scale.schedule
-        return isinstance(schedule, TrapSchedule) and not np.ptp(schedule.stiffness)
+    def has_gaussian_work(self) -> bool:
+        return self.scale.schedule.has_gaussian_work
 
     def work(self, direction: int) -> Floats:
         return self._work[direction]
@@ -81,7 +78,7 @@ class Speed:
 
     @cached_property
     def at_rest(self) -> Series | None:
-        return at_rest(self.scale, self.result.landscape)
+        return self.scale.methods.density_at_rest(self.scale, self.result.landscape)
 
     @cached_property
     def strain(self) -> limits.Strain:

@@ -7,7 +7,6 @@ from typing import Any
 from tweezer_ctl.analysis.results import ScaleResult
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.estimators import SPLIT_LABEL
-from tweezer_ctl.physics.protocols.schedule import is_static
 from tweezer_ctl.physics.spectrum import SpectrumFit
 from tweezer_ctl.report.spreadsheet import Value, to_csv
 from tweezer_ctl.report.study import Speed, Study
@@ -71,7 +70,7 @@ def summary(study: Study) -> Table | None:
     if any(result.trials_flagged for result in results):
         columns.append(("flagged", lambda r: r.trials_flagged, ","))
     note = "Errors are one standard deviation, and include the calibration's. A dash is no result."
-    if not all(is_static(scale.schedule) for scale in scales):
+    if not all(scale.schedule.is_static for scale in scales):
         columns += [
             ("mean work (kT_λ)", lambda r: r.mean_work, "±"),
             ("theory (kT_λ)", lambda r: r.theory_work and r.theory_work.value, "z.3f"),

@@ -1,6 +1,7 @@
 """The trials of one λ, and how they reach the kernel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING
@@ -9,13 +10,15 @@ import numpy as np
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.physics import scaling
-from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule, is_static
+from tweezer_ctl.physics.protocols.schedule import (
+    Floats,
+    Schedule,
+    TrapSchedule,
+    VirtualSchedule,
+)
 
 if TYPE_CHECKING:
     from sim_device.ensemble import TrapEnsemble, VirtualEnsemble
-
-# With a loop delay, this many relaxation times of the real trap fill the loop with a true past.
-_SETTLING = 5
 
 
 @dataclass(frozen=True)
@@ -52,34 +55,43 @@ class Ensemble:
 
 def step_count(job: Ensemble) -> int:
     """Bead steps in one repeat of the job. The time to simulate it is proportional."""
-    if is_static(job.schedule):
+    if job.schedule.is_static:
         return 0
     return (job.forward_trials + job.reverse_trials) * (job.schedule.steps + _settling_ticks(job))
 
 
 def _settling_ticks(job: Ensemble) -> int:
-    if isinstance(job.schedule, TrapSchedule) or job.loop_delay == 0:
-        return 0
-    return min(job.wait_ticks, math.ceil(_SETTLING / job.scaled_tick))
+    memory = job.schedule.loop_memory if job.loop_delay else 0
+    return min(job.wait_ticks, math.ceil(memory / job.scaled_tick))
 
 
 def build_kernel(job: Ensemble, schedule: Schedule) -> "TrapEnsemble | VirtualEnsemble":
-    from sim_device.ensemble import Landscape, Loop, TrapEnsemble, VirtualEnsemble
-
+    """The compiled stepper for `schedule`, which is the job's own or its reverse."""
     try:
-        if isinstance(schedule, TrapSchedule):
-            return TrapEnsemble(schedule.centre, schedule.stiffness, job.scaled_tick)
-        landscape = Landscape(
-            schedule.grid, schedule.shape, schedule.slope, schedule.depth, schedule.tilt
-        )
-        tick = job.scaled_tick
-        law = scaling.feedback(job.lambda_, tick, job.loop_delay)
-        thermal = math.sqrt(-math.expm1(-2 * tick) / job.lambda_)
-        kick = math.hypot(thermal, math.expm1(-tick) * law.noise)
-        loop = Loop(tick, job.loop_delay, law.lead, kick)
-        return VirtualEnsemble(landscape, loop, _settling_ticks(job))
+        return _KERNELS[schedule.kind](job, schedule)
     except ValueError as error:
         raise InputError(f"The schedule cannot be simulated: {error}.") from error
+
+
+def _trap_kernel(job: Ensemble, schedule: TrapSchedule) -> "TrapEnsemble":
+    from sim_device.ensemble import TrapEnsemble
+
+    return TrapEnsemble(schedule.centre, schedule.stiffness, job.scaled_tick)
+
+
+def _virtual_kernel(job: Ensemble, schedule: VirtualSchedule) -> "VirtualEnsemble":
+    from sim_device.ensemble import Landscape, Loop, VirtualEnsemble
+
+    landscape = Landscape(slope=schedule.slope, **vars(schedule))
+    tick = job.scaled_tick
+    law = scaling.feedback(job.lambda_, tick, job.loop_delay)
+    thermal = math.sqrt(-math.expm1(-2 * tick) / job.lambda_)
+    kick = math.hypot(thermal, math.expm1(-tick) * law.noise)
+    loop = Loop(tick, job.loop_delay, law.lead, kick)
+    return VirtualEnsemble(landscape, loop, _settling_ticks(job))
+
+
+_KERNELS: dict[str, Callable] = {"trap": _trap_kernel, "virtual": _virtual_kernel}
 
 
 class Purpose(IntEnum):

@@ -17,8 +17,6 @@ from tweezer_ctl.config.device import SIMULATION_SEED
 from tweezer_ctl.config.plan import Plan, ScalePlan
 from tweezer_ctl.config.plan.limits import check_limits
 from tweezer_ctl.physics.estimators import SPLIT_LABEL, estimate
-from tweezer_ctl.physics.protocols.schedule import TrapSchedule, is_static
-from tweezer_ctl.physics.protocols.theory import theory
 
 _FEW_REPEATS = 20
 
@@ -97,7 +95,7 @@ def simulate(
     warnings = list(findings.warnings)
     if repeats < _FEW_REPEATS:
         warnings.append(f"With only {repeats} repeats, the errors are themselves rough.")
-    moving = sum(not is_static(scale.schedule) for scale in plan.scales)
+    moving = sum(not scale.schedule.is_static for scale in plan.scales)
     if not moving:
         warnings.append("The protocol holds still and does no work, so there is no ΔF to estimate.")
     seed = SIMULATION_SEED if config.device.seed is None else config.device.seed
@@ -130,8 +128,8 @@ class _Campaign:
         )
         spread = spread_over_repeats(job, self.repeats, self.seed, self.workers)
         mean_work = 0.0
-        if not is_static(job.schedule):
-            mean_work = theory(job.schedule, job.scaled_tick).mean_work
+        if not job.schedule.is_static:
+            mean_work = job.schedule.theory(job.scaled_tick).mean_work
             found = _analysis_warnings(job, self.seed) + spread.warnings
             found += _wait_warnings(job, scale.layout.waits, mean_work, spread)
             self.warnings.extend(f"λ = {scale.lambda_:g}: {text}" for text in found)
@@ -155,9 +153,9 @@ def _analysis_warnings(job: Ensemble, seed: int) -> list[str]:
 def _wait_warnings(
     job: Ensemble, waits: tuple[int, int], from_equilibrium: float, spread: ScaleSpread
 ) -> list[str]:
-    if not isinstance(job.schedule, TrapSchedule) or spread.mean_work is None:
+    if spread.mean_work is None:
         return []
-    shift = theory(job.schedule, job.scaled_tick, waits).mean_work - from_equilibrium
+    shift = job.schedule.theory(job.scaled_tick, waits).mean_work - from_equilibrium
     if abs(shift) <= spread.mean_work.error:
         return []
     return [

@@ -9,7 +9,7 @@ from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Experiment
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.physics.estimators import bar, checks, gaussian_crooks, uncertainty
 from tweezer_ctl.physics.estimators.one_sided import FEW_EFFECTIVE_TRIALS, FEW_TRIALS
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, is_static
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 FINEST_PRECISION = 1e-4
 MOST_TRIALS = 10**9
@@ -40,7 +40,7 @@ def check_precision(precision: float) -> None:
 def trials_needed(job: Ensemble, precision: float, seed: int = 0) -> TrialsNeeded:
     """`precision` is in kT_λ. The answer does not depend on how many trials the job has."""
     check_precision(precision)
-    if is_static(job.schedule):
+    if job.schedule.is_static:
         return TrialsNeeded(None, None, None)
     pilot = int(np.clip(_PILOT_STEPS // job.schedule.steps, *_PILOT_TRIALS))
     both_ways = replace(job, forward_trials=pilot, reverse_trials=pilot)
@@ -58,7 +58,9 @@ def trials_needed(job: Ensemble, precision: float, seed: int = 0) -> TrialsNeede
         return _rounded_up(2 * max(share * pilot, FEW_TRIALS))
 
     crooks, crossing = None, gaussian_crooks(forward, reverse)
-    if math.isfinite(crossing) and _is_gaussian(job, forward, reverse):
+    # Work that is known to be Gaussian is not tested, as the test could only give a false alarm.
+    departures = map(checks.departure_from_gaussian, (forward, reverse))
+    if math.isfinite(crossing) and (job.schedule.has_gaussian_work or not any(departures)):
         crooks = from_pilot(uncertainty.crooks_error(forward, reverse, crossing))
     one_way = _jarzynski_trials(*_forward_distribution(forward, reverse, delta_f), precision)
     return TrialsNeeded(
@@ -66,13 +68,6 @@ def trials_needed(job: Ensemble, precision: float, seed: int = 0) -> TrialsNeede
         crooks=crooks,
         bar=from_pilot(uncertainty.bar_error(forward, reverse, delta_f)),
     )
-
-
-def _is_gaussian(job: Ensemble, forward: Floats, reverse: Floats) -> bool:
-    # At constant stiffness the work is linear in Gaussian noise, and a test could only cry wolf.
-    if isinstance(job.schedule, TrapSchedule) and np.ptp(job.schedule.stiffness) == 0:
-        return True
-    return not any(map(checks.departure_from_gaussian, (forward, reverse)))
 
 
 def _forward_distribution(

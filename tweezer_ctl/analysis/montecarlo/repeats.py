@@ -14,7 +14,7 @@ from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics import estimators
 from tweezer_ctl.physics.estimators.checks import FALSE_ALARM
-from tweezer_ctl.physics.protocols.schedule import Floats, is_static
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 # Leaving out more undefined repeats than this would misstate the scatter.
 _MOST_UNDEFINED = 0.05
@@ -68,7 +68,7 @@ def check_repeats(repeats: int) -> None:
 def spread_over_repeats(
     job: Ensemble, repeats: int, seed: int, workers: Workers, keep: Keep | None = None
 ) -> ScaleSpread:
-    if is_static(job.schedule):
+    if job.schedule.is_static:
         return ScaleSpread(Measured(0, 0), None, None, None, 0.0)
     table = np.array(workers(partial(_one_repeat, Experiment(job, seed), keep), repeats))
     mean_work, jarzynski, crooks, bar, split = (_spread(column) for column in table.T)

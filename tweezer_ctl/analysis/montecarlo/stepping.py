@@ -8,7 +8,7 @@ from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Purpose, build_ke
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.estimators import estimate
-from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,23 +36,12 @@ def finer_steps(job: Ensemble, factor: int = 10, seed: int = 0) -> StepCompariso
         raise InputError("The comparison needs a factor of 2 or more, and 2 forward trials.")
     finer = replace(
         job,
-        schedule=_subdivided(job.schedule, factor),
+        schedule=job.schedule.subdivided(factor),
         tick_over_tau=job.tick_over_tau / factor,
         wait_ticks=job.wait_ticks * factor,
         loop_delay=job.loop_delay * factor,
     )
     return StepComparison(_motion(job, seed, Purpose.STEPPED), _motion(finer, seed, Purpose.FINER))
-
-
-def _subdivided(schedule: Schedule, factor: int) -> Schedule:
-    def between(rows: Floats) -> Floats:
-        return np.interp(
-            np.arange(schedule.steps * factor + 1) / factor, np.arange(len(rows)), rows
-        )
-
-    if isinstance(schedule, TrapSchedule):
-        return TrapSchedule(between(schedule.centre), between(schedule.stiffness))
-    return replace(schedule, depth=between(schedule.depth), tilt=between(schedule.tilt))
 
 
 def _motion(job: Ensemble, seed: int, purpose: Purpose) -> Motion:

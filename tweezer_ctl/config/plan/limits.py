@@ -3,25 +3,20 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan.plan import Plan, ScalePlan, relaxation_time
 from tweezer_ctl.physics import scaling
-from tweezer_ctl.physics.protocols.schedule import (
-    TrapSchedule,
-    VirtualSchedule,
-    is_static,
-    key_rows,
-)
 
 MAX_RIG_SECONDS = 7 * 24 * 3600
 # Clamping at 3.5 standard deviations takes 0.1% from the noise's variance.
 _HEADROOM_REFUSED, _HEADROOM_WARNED = 3.5, 5.0
 _DISTORTION_REFUSED, _DISTORTION_WARNED = 0.15, 0.07  # kT rms
-_VISITED = 12  # kT above the lowest point
-_ENOUGH_WAIT = 3.5  # relaxation times
+_ENOUGH_WAIT = 3.5  # relaxation times, which leave 3% of the last trial's displacement
+_LACKING = {
+    "feedback": "a virtual potential needs feedback within one tick, and this back end fixes its "
+    "output before it sees the bead. Use 'backend: nifpga', or a protocol of the real trap.",
+}
 
 
 @dataclass
@@ -44,6 +39,7 @@ class Reach:
     weakest: float = 0.0
     detector: float = math.inf  # how far from the centre the QPD follows the bead
     softening: float = 0.0  # 1/2w² of a force that saturates
+    lacks: tuple[str, ...] = ()  # the fields of hal.Capabilities that the open device has false
 
 
 def check_limits(config: Config, plan: Plan, reach: Reach | None = None) -> Findings:
@@ -73,10 +69,17 @@ class _ScaleCheck:
 
     def run(self) -> None:
         schedule = self.scale.schedule
-        if isinstance(schedule, TrapSchedule):
-            self._check_trap(schedule)
-        else:
-            self._check_virtual(schedule)
+        if missing := [
+            need
+            for need in schedule.needs
+            if need in self.reach.lacks or self.config.device.backend == "nidaqmx"
+        ]:
+            self._note(True, ("protocol", "kind"), " ".join(_LACKING[need] for need in missing))
+            return
+        self._check_power(schedule.trap_stiffness.min(), schedule.trap_stiffness.max())
+        loop = self.scale.lambda_, self._relaxation, self.plan.loop_delay
+        self._check_range(*schedule.excursions(*loop), schedule.noise(*loop).max())
+        self._check_delay()
         self._check_wait()
 
     @property
@@ -90,29 +93,9 @@ class _ScaleCheck:
     def _at_lambda(self, refuse: bool, message: str) -> None:
         self._note(refuse, ("lambdas", self.index), f"at λ = {self.scale.lambda_:g} {message}")
 
-    def _check_trap(self, schedule: TrapSchedule) -> None:
-        weakest, strongest = float(schedule.stiffness.min()), float(schedule.stiffness.max())
-        self._check_power(weakest, strongest)
-        noise = float(scaling.noise_width(self.scale.lambda_, self._relaxation, weakest))
-        farthest = float(np.abs(schedule.centre).max())
-        self._check_range(farthest, noise, farthest + 5 / math.sqrt(weakest))
-
-    def _check_virtual(self, schedule: VirtualSchedule) -> None:
-        if self.config.device.backend == "nidaqmx":
-            self._note(True, ("protocol", "kind"), NO_FEEDBACK)
-            return
-        self._check_power(1, 1)
+    def _check_delay(self) -> None:
         delay = self.plan.loop_delay
-        loop = scaling.feedback(self.scale.lambda_, self._relaxation, delay)
-        trap = bead = 0.0
-        for row in key_rows(schedule):
-            energy = schedule.energy(schedule.grid, row)
-            visited = energy < energy.min() + _VISITED
-            force = -(schedule.depth[row] * schedule.slope + schedule.tilt[row])
-            trap = max(trap, np.abs(schedule.grid + loop.lead * force)[visited].max())
-            bead = max(bead, np.abs(schedule.grid[visited]).max())
-        self._check_range(trap, loop.noise, bead)
-        distortion = scaling.delay_distortion(schedule, self._relaxation, delay)
+        distortion = self.scale.schedule.delay_distortion(self._relaxation, delay)
         if distortion > _DISTORTION_WARNED:
             self._at_lambda(
                 distortion > _DISTORTION_REFUSED,
@@ -140,7 +123,7 @@ class _ScaleCheck:
                 f"device.limits.min_power gives {reach.weakest:.3g}. Raise λ, or lower that limit.",
             )
 
-    def _check_range(self, trap: float, noise: float, bead: float) -> None:
+    def _check_range(self, trap: float, bead: float, noise: float) -> None:
         microns = self.plan.clock.sigma * 1e6
         limit = self.config.device.limits.max_deflection * 1e6
         trap, noise, bead = trap * microns, noise * microns, bead * microns
@@ -171,7 +154,7 @@ class _ScaleCheck:
 
     def _check_wait(self) -> None:
         scale, clock = self.scale, self.plan.clock
-        if is_static(scale.schedule):
+        if scale.schedule.is_static:
             return
         wait = scale.wait_ticks * clock.tick / clock.tau
         needed = relaxation_time(scale.schedule, scale.lambda_)
@@ -182,9 +165,3 @@ class _ScaleCheck:
                 f"Give {math.ceil(5 * needed)} tau or more."
             )
             self._note(False, ("protocol", "equilibrate"), message)
-
-
-NO_FEEDBACK = (
-    "a virtual potential needs feedback within one tick, and this back end fixes its output "
-    "seconds before it sees the bead. Use 'backend: nifpga', or a protocol of the real trap."
-)

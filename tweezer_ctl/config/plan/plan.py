@@ -1,5 +1,6 @@
 """The trials of each λ."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,9 @@ from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.units import Span
 from tweezer_ctl.config import Config
 from tweezer_ctl.physics.protocols.base import MAX_TRIAL_TICKS, Clock, Protocol, ProtocolError
-from tweezer_ctl.physics.protocols.diffusion import slowest_rate
 from tweezer_ctl.physics.protocols.schedule import (
+    KINDS,
     Schedule,
-    TrapSchedule,
-    VirtualSchedule,
-    is_static,
 )
 from tweezer_ctl.physics.trial import TrialLayout
 
@@ -40,6 +38,16 @@ class ScalePlan:
     @property
     def wait_ticks(self) -> int:
         return self.layout.wait
+
+    @property
+    def stiffnesses_to_tune(self) -> list[float]:
+        """In κ_λ, row 0's first. A trap saturates differently along a ramp, so its range is too."""
+        rows = self.schedule.trap_stiffness
+        low, high, chosen = float(rows.min()), float(rows.max()), [float(rows[0])]
+        for k in (low, high, math.sqrt(low * high)):
+            if all(abs(math.log(k / other)) > 0.2 for other in chosen):
+                chosen.append(k)
+        return chosen
 
     @property
     def ticks(self) -> int:
@@ -78,7 +86,7 @@ def plan_scale(config: Config, clock: Clock, loop_delay: float, lambda_: float) 
         wait = _wait_ticks(protocol, schedule, clock, lambda_)
     except ProtocolError as error:
         raise InputError(config.problem(("protocol", error.key), str(error))) from None
-    moves = not is_static(schedule)
+    moves = not schedule.is_static
     alternates = moves and protocol.directions == "alternate"
     layout = TrialLayout.around(schedule.steps, wait, loop_delay, moves and not alternates)
     return ScalePlan(lambda_, schedule, layout, protocol.trials, alternates)
@@ -86,13 +94,13 @@ def plan_scale(config: Config, clock: Clock, loop_delay: float, lambda_: float) 
 
 def relaxation_time(schedule: Schedule, lambda_: float) -> float:
     """How long the bead takes to forget a trial, at the slower end, in τ."""
-    return 1 / (lambda_ * min(slowest_rate(schedule, 0), slowest_rate(schedule, -1)))
+    return 1 / (lambda_ * min(schedule.slowest_rate(0), schedule.slowest_rate(-1)))
 
 
 def _wait_ticks(protocol: Protocol, schedule: Schedule, clock: Clock, lambda_: float) -> int:
     wait = protocol.equilibrate
     if wait is None:
-        if is_static(schedule):
+        if schedule.is_static:
             return 0
         wait = Span(_RELAXATIONS * max(relaxation_time(schedule, lambda_), 1), relative=True)
     return clock.ticks(wait, "equilibrate", fewest=0)
@@ -102,35 +110,18 @@ def _schedule(protocol: Protocol, clock: Clock, lambda_: float) -> Schedule:
     try:
         with np.errstate(all="ignore"):
             schedule = protocol.schedule(clock, lambda_)
-            if isinstance(schedule, TrapSchedule | VirtualSchedule):
-                arrays = (np.asarray(values, float) for values in vars(schedule).values())
-                schedule = type(schedule)(*arrays)
+            if not isinstance(schedule, tuple(KINDS.values())):
+                names = " nor a ".join(kind.__name__ for kind in KINDS.values())
+                raise ProtocolError("kind", f"its schedule is neither a {names}. Return one.")
+            arrays = (np.asarray(values, float) for values in vars(schedule).values())
+            schedule = type(schedule)(*arrays)
     except ProtocolError:
         raise
     except Exception as error:  # a lab's own protocol may raise anything
-        raise ProtocolError("kind", f"its schedule failed: {error!r}. Mend it.") from None
-    if flaw := _flaw(schedule):
+        raise ProtocolError("kind", f"its schedule raised {error!r}. Correct its code.") from None
+    flaw = schedule.flaw()
+    if not flaw and schedule.steps > MAX_TRIAL_TICKS + 2:
+        flaw = f"is longer than {MAX_TRIAL_TICKS:,} ticks"
+    if flaw:
         raise ProtocolError("kind", f"its schedule {flaw}. Check the protocol's values.")
     return schedule
-
-
-def _flaw(schedule: object) -> str | None:
-    if isinstance(schedule, TrapSchedule):
-        pairs = [(schedule.centre, schedule.stiffness)]
-    elif isinstance(schedule, VirtualSchedule):
-        pairs = [(schedule.tilt, schedule.depth), (schedule.grid, schedule.shape)]
-    else:
-        return "is neither a TrapSchedule nor a VirtualSchedule"
-    if any(a.ndim != 1 or a.shape != b.shape or len(a) < 2 for a, b in pairs):
-        return "needs flat arrays of equal length, with at least 2 rows"
-    if not all((np.abs(values) < 1e12).all() for pair in pairs for values in pair):
-        return "holds a value that is not finite, or is absurdly large"
-    if schedule.steps > MAX_TRIAL_TICKS + 2:
-        return f"is longer than {MAX_TRIAL_TICKS:,} ticks"
-    if pairs[0][1].min() <= 0:
-        return "needs a stiffness or depth above 0 in every row"
-    if isinstance(schedule, VirtualSchedule):
-        spacing = np.diff(schedule.grid)
-        if len(spacing) < 10 or spacing.min() <= 0 or np.ptp(spacing) > 1e-6 * spacing[0]:
-            return "needs a rising, evenly spaced grid of more than 10 points"
-    return None

@@ -1,6 +1,5 @@
 """How long a run will take on the rig, and how much it will write."""
 
-import math
 from dataclasses import dataclass
 
 from hal.words import FRAME
@@ -8,32 +7,26 @@ from tweezer_ctl.calibration.reuse import CHECK_SECONDS
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
-from tweezer_ctl.experiment.sequencer.drive import stiffnesses_to_tune
 from tweezer_ctl.physics.protocols.base import Clock
-from tweezer_ctl.physics.protocols.diffusion import boltzmann
-from tweezer_ctl.physics.protocols.schedule import VirtualSchedule
 from tweezer_ctl.storage.runfile.trials import TRIAL
 
 _STORED_FRAME = 8.5  # bytes: four noisy columns, and five that compress to nearly nothing
 _DERIVED = 17  # bytes a trial: work, offset and validity
-_TILT_ALLOWED = 0.1  # kT across a virtual potential, from the error in the offset
 _LONGEST_PRIMING = 120.0  # s
 
 
 def priming_seconds(scale: ScalePlan, clock: Clock) -> float:
-    """How long the offset is measured before a virtual potential is switched on."""
-    schedule = scale.schedule
-    if not isinstance(schedule, VirtualSchedule):
-        return 0.0
-    weight = boltzmann(schedule, 0)
-    width = 2 * math.sqrt(weight @ (schedule.grid - weight @ schedule.grid) ** 2)
-    needed = 2 * clock.tau * (width / _TILT_ALLOWED / scale.lambda_) ** 2
-    return max(min(needed, _LONGEST_PRIMING, scale.ticks * clock.tick / 5), 1.0)
+    """How long the detector's offset is measured before the first trial, in seconds.
+
+    The mean position over a time t has the variance 2τσ²/λ²t, without the injected noise.
+    """
+    needed = 2 * clock.tau / (scale.schedule.offset_tolerance() * scale.lambda_) ** 2
+    return needed and max(min(needed, _LONGEST_PRIMING, scale.ticks * clock.tick / 5), 1.0)
 
 
 def preparation_seconds(config: Config, scale: ScalePlan, clock: Clock) -> float:
     """With one round of trimming. A trap that saturates takes two or three."""
-    rounds = len(stiffnesses_to_tune(scale.schedule))
+    rounds = len(scale.stiffnesses_to_tune)
     return rounds * (config.calibration.duration + 0.1) + priming_seconds(scale, clock)
 
 

@@ -13,9 +13,9 @@ from tweezer_ctl.calibration.probe import TRACES
 from tweezer_ctl.calibration.reuse import read_calibration
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import plan_scale
-from tweezer_ctl.experiment.sequencer.drive import row_drive
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Schedule
+from tweezer_ctl.physics.protocols.schedule.drive import TunedRig
 from tweezer_ctl.storage.formats import RUN, open_any
 from tweezer_ctl.storage.runfile.log import read_warnings
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
@@ -106,8 +106,5 @@ def _same_schedule(
 ) -> bool:
     delay, rig = calibration.loop_delay.value, config.device.rig()
     planned = plan_scale(config, calibration.clock, delay, setup.lambda_.value).schedule
-    applied = row_drive(planned, setup.tunings, setup.origin, calibration, rig).schedule
-    return type(applied) is type(stored) and all(
-        old.shape == new.shape and np.allclose(old, new, atol=1e-6)
-        for old, new in zip(vars(stored).values(), vars(applied).values(), strict=True)
-    )
+    drive = planned.setpoints(TunedRig(rig, calibration, setup.tunings, setup.origin))
+    return stored.is_close(drive.schedule, 1e-6)

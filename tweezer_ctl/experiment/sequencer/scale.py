@@ -13,14 +13,13 @@ from tweezer_ctl.calibration.probe import Drive, Probe
 from tweezer_ctl.calibration.reuse import store_calibration
 from tweezer_ctl.config.plan import plan_scale
 from tweezer_ctl.config.plan.plan import relaxation_time
-from tweezer_ctl.experiment.sequencer.drive import row_drive
 from tweezer_ctl.experiment.sequencer.forecast import priming_seconds
 from tweezer_ctl.experiment.sequencer.progress import ScaleProgress
 from tweezer_ctl.experiment.sequencer.recorder import Recorder
 from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
-from tweezer_ctl.experiment.sequencer.trials import TrialPlayer
+from tweezer_ctl.experiment.sequencer.trials import PLAYERS
 from tweezer_ctl.physics.calibration import Calibration, Tuning
-from tweezer_ctl.physics.protocols.schedule import TrapSchedule, is_static
+from tweezer_ctl.physics.protocols.schedule.drive import TunedRig
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.frames import append_frames
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, describe_scale, scale_path
@@ -32,7 +31,9 @@ _LONGEST_SETTLING = 60.0  # s
 
 
 @dataclass
-class Scale:
+class ScaleRunner:
+    """Enters one λ in the file, and plays its trials. `origin` is the offset, in metres."""
+
     index: int
     tunings: list[Tuning]
     origin: float
@@ -45,9 +46,8 @@ class Scale:
         self._clock, delay = self.calibration.clock, self.calibration.loop_delay.value
         self._label = f"λ = {self.tunings[0].lambda_requested:g}"
         self._plan = plan_scale(bench.config, self._clock, delay, self.tunings[0].lambda_.value)
-        self._drive = row_drive(
-            self._plan.schedule, self.tunings, self.origin, self.calibration, bench.rig
-        )
+        tuned = TunedRig(bench.rig, self.calibration, self.tunings, self.origin)
+        self._drive = self._plan.schedule.setpoints(tuned)
 
     def begin(self) -> ScaleProgress:
         """Enter the λ in the file, with no trials yet."""
@@ -57,7 +57,7 @@ class Scale:
             layout=plan.layout,
             trials=plan.trials,
             alternates=plan.alternates,
-            quiet=plan.layout.ticks - 1 if is_static(plan.schedule) else plan.layout.lead,
+            quiet=plan.layout.ticks - 1 if plan.schedule.is_static else plan.layout.lead,
             origin=self.origin,
             held_shifts=self._drive.held_shifts,
             closed_form_work=config.protocol.closed_form_work(self._clock, plan.lambda_),
@@ -75,13 +75,12 @@ class Scale:
                 f"At {self._label} the power reaches its limit, and the stiffness is off by up to "
                 f"{shortfall:.1%} during a trial. Lower λ, or move the trap less far."
             )
-        if isinstance(schedule, TrapSchedule):
-            farthest = np.abs(schedule.centre).max() * self._clock.sigma
-            if farthest > 1.1 * efficiency.span > 0:
-                found.append(
-                    f"The trap goes to {farthest * 1e6:.3g} µm, and the AOD's efficiency is known "
-                    f"to {efficiency.span * 1e6:.3g} µm. Raise calibration.efficiency_span."
-                )
+        farthest = np.abs(schedule.trap_centre).max() * self._clock.sigma
+        if farthest > 1.1 * efficiency.span > 0:
+            found.append(
+                f"The trap goes to {farthest * 1e6:.3g} µm, and the AOD's efficiency is known "
+                f"to {efficiency.span * 1e6:.3g} µm. Raise calibration.efficiency_span."
+            )
         return found
 
     def play(self, state: ScaleProgress, part: int) -> None:
@@ -92,7 +91,9 @@ class Scale:
         record = bench.config.record
         recorder = Recorder(self.index, setup, record, clock.tick, part, state.trials, state.rows)
         relaxation = relaxation_time(self._plan.schedule, self._plan.lambda_)
-        player = TrialPlayer(bench, self.calibration, setup, self._drive, tracker, recorder)
+        player = PLAYERS[self._drive.schedule.kind](
+            bench, self.calibration, setup, self._drive, tracker, recorder
+        )
         player.play(self.write, settle=min(5 * relaxation, _LONGEST_SETTLING / clock.tau))
 
     def _primed_tracker(self, setup: ScaleSetup) -> OffsetTracker:

@@ -2,20 +2,17 @@
 
 from dataclasses import replace
 
-from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.calibration import reuse
 from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.calibration.procedure import measure_calibration
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.calibration.tuning import Tuner, detector_reach
 from tweezer_ctl.config.plan import Plan, make_plan
-from tweezer_ctl.config.plan.limits import NO_FEEDBACK, Reach, check_limits
-from tweezer_ctl.experiment.sequencer.drive import stiffnesses_to_tune
+from tweezer_ctl.config.plan.limits import Reach, check_limits
 from tweezer_ctl.experiment.sequencer.forecast import preparation_seconds
 from tweezer_ctl.experiment.sequencer.progress import Progress
-from tweezer_ctl.experiment.sequencer.scale import Scale
+from tweezer_ctl.experiment.sequencer.scale import ScaleRunner
 from tweezer_ctl.physics.calibration import Calibration, Tuning
-from tweezer_ctl.physics.protocols.schedule import TrapSchedule
 from tweezer_ctl.rig import Bench
 from tweezer_ctl.storage import Edit, Journal
 from tweezer_ctl.storage.runfile.log import set_warnings
@@ -46,7 +43,7 @@ class Sequence:
                     continue
                 scale = self._scale(index, state.setup.tunings, state.setup.origin, calibration)
             else:
-                found = [tuner.tune(index, k) for k in stiffnesses_to_tune(planned.schedule)]
+                found = [tuner.tune(index, k) for k in planned.stiffnesses_to_tune]
                 tunings += found
                 calibration = replace(calibration, tunings=list(tunings))
                 scale = self._scale(index, found, found[-1].offset.value, calibration)
@@ -79,8 +76,8 @@ class Sequence:
 
     def _scale(
         self, index: int, tunings: list[Tuning], origin: float, calibration: Calibration
-    ) -> Scale:
-        return Scale(index, tunings, origin, calibration, self._probe, self._write)
+    ) -> ScaleRunner:
+        return ScaleRunner(index, tunings, origin, calibration, self._probe, self._write)
 
     def _keep(self, calibration: Calibration) -> Calibration:
         self._write(reuse.store_calibration(Edit(), calibration))
@@ -97,13 +94,10 @@ class Sequence:
             0.9 * stiffness[0],
             detector_reach(calibration, rig),
             calibration.saturation,
+            tuple(name for name, has in vars(self._bench.device.capabilities).items() if not has),
         )
         findings = check_limits(config, plan, reach)
         findings.enforce()
-        if not self._bench.device.capabilities.feedback and not all(
-            isinstance(scale.schedule, TrapSchedule) for scale in plan.scales
-        ):
-            raise InputError(config.problem(("protocol", "kind"), NO_FEEDBACK))
         self._warn(*findings.warnings)
         return plan
 

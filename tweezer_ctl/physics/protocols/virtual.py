@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from tweezer_ctl.base.units import Distance, Duration, Energy, Force, Number, Span
 from tweezer_ctl.physics.protocols.base import Clock, Protocol, ProtocolError
-from tweezer_ctl.physics.protocols.schedule import Floats, VirtualSchedule, key_rows
+from tweezer_ctl.physics.protocols.schedule import Floats, VirtualSchedule
 
 _WALL = 20.0  # kT: the grid ends where the bead never goes
 _GRID_POINTS = 801
@@ -43,7 +43,7 @@ class VirtualProtocol(Protocol):
         half = np.geomspace(1e-3, _WIDEST, 2000)
         wide = np.concatenate([-half[::-1], half])
         trial = VirtualSchedule(wide, shape(wide), depths, tilts)
-        energies = (trial.energy(wide, row) for row in key_rows(trial))
+        energies = (trial.energy(wide, row) for row in trial.key_rows())
         visited = np.flatnonzero(np.any([u < u.min() + _WALL for u in energies], axis=0))
         if visited[0] == 0 or visited[-1] == len(wide) - 1:
             raise ProtocolError(

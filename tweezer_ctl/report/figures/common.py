@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from tweezer_ctl.physics.protocols.results import Series
 from tweezer_ctl.physics.protocols.schedule import Floats
-from tweezer_ctl.report.course import Series
 from tweezer_ctl.report.marks import KT, curve, points
 from tweezer_ctl.report.study import Speed
 

@@ -150,10 +150,10 @@ def _two_sided_scatter(study: Study, ax: Axes) -> None:
     if not split:
         _scatter(ax, study, "bar", VERMILION, "s")
     _finish(ax)
-    if speeds[0].translates and (known := np.isfinite(sd)).sum() > 1:
+    if speeds[0].has_gaussian_work and (known := np.isfinite(sd)).sum() > 1:
         height = np.exp(np.mean(np.log(sd * np.sqrt(lambdas(speeds)))[known]))
         curve(ax, x := lambda_range(speeds), height / np.sqrt(x), "∝ 1/√λ", color=GREY, ls="--")
-    if all(speed.translates for speed in speeds):
+    if all(speed.has_gaussian_work for speed in speeds):
         dashes(ax, lambdas(speeds), list(map(_gaussian_crooks_sd, speeds)), _GAUSSIAN)
     ax.set(xscale="log", xlabel=LAMBDA, xlim=(0.8, 1.3 * speeds[-1].lambda_))
 
@@ -169,7 +169,7 @@ def _jarzynski_scatter(study: Study, ax: Axes) -> None:
     against_lambda(ax, speeds, "", "Jarzynski")
     _scatter(ax, study, "jarzynski", BLACK, "D")
     _finish(ax)
-    if all(speed.translates for speed in speeds):
+    if all(speed.has_gaussian_work for speed in speeds):
         spreads = (math.sqrt(2 * max(speed.scale.theory().mean_work, 1e-12)) for speed in speeds)
         trials = (len(speed.work(+1)) for speed in speeds)
         exact = [sd for _, sd in map(gaussian_jarzynski_bias_and_sd, spreads, trials)]

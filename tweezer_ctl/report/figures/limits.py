@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.protocols.schedule import TrapSchedule
 from tweezer_ctl.physics.spectrum import SpectrumFit
 from tweezer_ctl.report.figures.common import LAMBDA, against_lambda, lambda_range, lambdas
 from tweezer_ctl.report.limits import expected_clamped_share, expected_distance
@@ -62,8 +61,7 @@ def _offset(study: Study, ax: Axes) -> None:
 
 
 def _moves(speed: Speed) -> bool:
-    schedule = speed.scale.schedule
-    return isinstance(schedule, TrapSchedule) and bool(np.ptp(schedule.centre))
+    return bool(np.ptp(speed.scale.schedule.trap_centre))
 
 
 def _dissipated(speed: Speed) -> float:
@@ -110,11 +108,10 @@ def headroom(study: Study) -> Plate | None:
         if calibration.trap_width
         else "The calibration saw no sign of the force saturating."
     )
-    if not isinstance(study.speeds[0].scale.schedule, TrapSchedule):
-        peak += " Theory leaves out the feedback's own force."
     return Plate(
         "(a) The rms distance from bead to trap, which is the force over κ_λ, in a sample of "
-        f"the trials. {peak} (b) Ticks in which the loop clamped the trap to the rig's limits, "
+        f"the trials. {peak} Theory leaves out any force made by feedback. "
+        "(b) Ticks in which the loop clamped the trap to the rig's limits, "
         "with counting errors. (c) The injected noise acts as a temperature only while its "
         "bandwidth, half the tick rate, lies far above the corner frequency.",
         [partial(_force, study), partial(_clamped, study), partial(_bandwidth, study)],

@@ -2,13 +2,8 @@
 
 from functools import partial
 
-import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.physics.protocols.diffusion import boltzmann, densities
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
-from tweezer_ctl.report.course import gaussian
 from tweezer_ctl.report.figures.common import POSITION, TIME, data_and_theory, thinned
 from tweezer_ctl.report.marks import BLUE, GREY, ORANGE, PURPLE, curve, key, points
 from tweezer_ctl.report.plate import Plate
@@ -32,11 +27,13 @@ def position_density(study: Study) -> Plate | None:
 def _snapshots(speed: Speed, ax: Axes) -> None:
     snapshots = speed.course.snapshots
     moments = _MOMENTS if len(snapshots) == 3 else _MOMENTS[::2]
-    theories = _densities(speed.scale, list(snapshots))
+    scale = speed.scale
+    waits, noise = scale.setup.layout.waits, scale.meter.noise_variance
+    theories = scale.schedule.densities(scale.relaxation, waits, list(snapshots), noise)
     for (step, found), theory, (name, colour, marker) in zip(
         snapshots.items(), theories, moments, strict=False
     ):
-        at_rest = equilibrium(speed.scale, step + 1)
+        at_rest = scale.schedule.equilibrium(step + 1)
         ax.fill_between(*at_rest, color=colour, alpha=0.16, lw=0)
         curve(ax, *at_rest, f"_equilibrium, {name}", color=colour, lw=0)
         curve(ax, *theory, f"_theory, {name}", color=colour)
@@ -44,29 +41,6 @@ def _snapshots(speed: Speed, ax: Axes) -> None:
     key(ax, "theory")
     key(ax, "equilibrium", color=GREY, alpha=0.25, lw=7, solid_capstyle="butt")
     ax.set(xlabel=POSITION, ylabel="p(x, t) (1/σ)", title=speed.label, ylim=(0, None))
-
-
-def equilibrium(scale: Scale, row: int) -> tuple[Floats, Floats]:
-    schedule = scale.schedule
-    if isinstance(schedule, TrapSchedule):
-        return gaussian(schedule.centre[row], 1 / schedule.stiffness[row])
-    return _on_grid(schedule, boltzmann(schedule, row))
-
-
-def _on_grid(schedule: VirtualSchedule, probability: Floats) -> tuple[Floats, Floats]:
-    first, last = np.flatnonzero(probability > 3e-4 * probability.max())[[0, -1]]
-    shown = slice(first, last + 1, 3)
-    return schedule.grid[shown], probability[shown] / (schedule.grid[1] - schedule.grid[0])
-
-
-def _densities(scale: Scale, steps: list[int]) -> list[tuple[Floats, Floats]]:
-    """What the detector should show at these steps."""
-    schedule = scale.schedule
-    if isinstance(schedule, TrapSchedule):
-        bead, noise = scale.theory(), scale.meter.noise_variance
-        return [gaussian(bead.mean_position[n], bead.variance[n] + noise) for n in steps]
-    relaxation = scale.clock.relaxation(scale.setup.lambda_.value)
-    return [_on_grid(schedule, p) for p in densities(schedule, relaxation, steps)]
 
 
 def mean_position(study: Study) -> Plate | None:
@@ -85,8 +59,8 @@ def _mean(study: Study, ax: Axes) -> None:
         scale = speed.scale
         time, schedule = scale.time / scale.clock.tau, scale.schedule
         data_and_theory(ax, speed, speed.course.position, time, scale.theory().mean_position)
-        if isinstance(schedule, TrapSchedule):
-            centre = thinned(schedule.centre[1:])
+        if schedule.trap_centre.any():
+            centre = thinned(schedule.trap_centre[1:])
             curve(ax, thinned(time), centre, "trap centre", color=GREY, ls="--", lw=0.9)
     key(ax, "theory")
     ax.set(xlabel=TIME, ylabel="mean position ⟨x⟩ (σ)", title="Mean position")

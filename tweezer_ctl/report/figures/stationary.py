@@ -5,11 +5,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.physics.protocols.schedule import TrapSchedule, is_static
 from tweezer_ctl.physics.spectrum import SpectrumFit
 from tweezer_ctl.report.calibration import spectrum_with_fit
 from tweezer_ctl.report.figures.common import POSITION, against_lambda, lambda_range, lambdas
-from tweezer_ctl.report.figures.motion import equilibrium
 from tweezer_ctl.report.marks import KT, curve, measured, points
 from tweezer_ctl.report.plate import NothingToShow, Plate
 from tweezer_ctl.report.study import Study
@@ -19,11 +17,7 @@ def stationary(study: Study) -> Plate | None:
     if not study.speeds:
         return None
     scale = study.speeds[0].scale
-    source = "the waits before the forward trials"
-    if is_static(scale.schedule):
-        source = "the trials"
-    elif isinstance(scale.schedule, TrapSchedule):
-        source += ", about the mean at each moment"
+    source = "the trials" if scale.schedule.is_static else scale.methods.density_source
     refused = [
         f" At {speed.label} the spectrum has no fit: {speed.spectrum}"
         for speed in study.speeds
@@ -45,7 +39,7 @@ def _distributions(study: Study, ax: Axes) -> None:
             points(ax, found.x, found.y, found.error, speed.label, **speed.style)
     if not ax.containers:
         raise NothingToShow("There are too few trials to give a distribution.")
-    curve(ax, *equilibrium(study.speeds[0].scale, 0), "theory or fit")
+    curve(ax, *study.speeds[0].scale.schedule.equilibrium(0), "theory or fit")
     ax.set_ylim(0, None)
 
 
@@ -73,7 +67,7 @@ def potential(study: Study) -> Plate | None:
         ax.set(xlabel="position x (nm)", title=title)
         ax.set_ylabel(f"difference ({KT})" if subtract else f"U(x) ({KT})")
 
-    static = is_static(speeds[0][0].scale.schedule)
+    static = speeds[0][0].scale.schedule.is_static
     return Plate(
         "The potential recovered as −ln p(x), from "
         f"{'every frame of the trials' if static else 'the waits before the forward trials'}. "
@@ -84,7 +78,7 @@ def potential(study: Study) -> Plate | None:
 
 def hopping(study: Study) -> Plate | None:
     pairs = [(s, s.result.landscape) for s in study.speeds if s.result.landscape]
-    pairs = [(s, found) for s, found in pairs if found.wells and is_static(s.scale.schedule)]
+    pairs = [(s, found) for s, found in pairs if found.wells and s.scale.schedule.is_static]
     if not pairs:
         return None
     speeds, (first, landscape) = [speed for speed, _ in pairs], pairs[0]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tweezer_ctl.analysis.montecarlo import Motion, StepComparison
-from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.report.figures.common import (
     DELTA_F,
     MEAN_WORK,
@@ -56,13 +56,10 @@ def stepping(study: Study) -> Plate | None:
 
 
 def _control(schedule: Schedule) -> tuple[Floats, str, str]:
-    if isinstance(schedule, TrapSchedule):
-        if np.ptp(schedule.centre):
-            return schedule.centre, "trap centre", "σ"
-        return schedule.stiffness, "stiffness", "λκ₁"
-    if np.ptp(schedule.tilt):
-        return schedule.tilt, "tilt", f"{KT}/σ"
-    return schedule.depth, "depth", "factor"
+    """The first array that changes, with its title and its unit."""
+    name = next(name for name, rows in schedule.rows.items() if np.ptp(rows))
+    title, unit = schedule.controls[name]
+    return schedule.rows[name], title, unit.replace("kT_λ", KT)
 
 
 def _staircase(speed: Speed, both: StepComparison, ax: Axes) -> None:

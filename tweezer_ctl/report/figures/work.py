@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from tweezer_ctl.physics.estimators import SPLIT_LABEL
 from tweezer_ctl.physics.protocols.pulls import least_work, linear_pull_work
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule
-from tweezer_ctl.physics.protocols.theory import theory
-from tweezer_ctl.report.course import bin_edges, density, gaussian
+from tweezer_ctl.physics.protocols.schedule import Floats
+from tweezer_ctl.physics.protocols.schedule.trap import gaussian
+from tweezer_ctl.report.course import bin_edges, density
 from tweezer_ctl.report.figures.common import (
     MEAN_WORK,
     TIME,
@@ -43,9 +43,8 @@ _PAPERS_LAMBDA = 10.8
 def _expected(speed: Speed, direction: int, edges: Floats) -> tuple[Floats, Floats]:
     """The density of W forward and of −W in reverse. Empty if nothing gives it."""
     scale = speed.scale
-    if speed.translates:
-        relaxation = scale.clock.relaxation(speed.lambda_)
-        variance = 2 * theory(scale.schedule, relaxation).mean_work
+    if speed.has_gaussian_work:
+        variance = 2 * scale.schedule.theory(scale.relaxation).mean_work
         return gaussian(direction * scale.theory(direction < 0).mean_work, variance)
     if speed.ideal is None:
         return np.empty(0), np.empty(0)
@@ -54,7 +53,7 @@ def _expected(speed: Speed, direction: int, edges: Floats) -> tuple[Floats, Floa
 
 
 def _theory_is(study: Study) -> str:
-    if all(speed.translates for speed in study.working):
+    if all(speed.has_gaussian_work for speed in study.working):
         return "Lines are the exact Gaussians, with no free parameter."
     return "Lines are the Monte Carlo of an ideal rig, in the same bins."
 
@@ -143,9 +142,10 @@ def _against_time(study: Study, ax: Axes) -> None:
 
 def _against_lambda(study: Study, ax: Axes) -> None:
     speeds, first = study.working, study.working[0].scale
-    schedules = [speed.scale.schedule for speed in speeds]
-    # A curve between the points needs a protocol that is the same at every λ.
-    if all(_is_like(schedule, first.schedule) for schedule in schedules):
+    # A curve between the points needs a protocol that is the same at every λ, within what the
+    # trimming of the drive changes, and quick to solve many times.
+    alike = all(speed.scale.schedule.is_close(first.schedule, 0.02) for speed in speeds)
+    if alike and first.schedule.theory_cost < 20_000:
         x = lambda_range(speeds)
         y = [first.theory(speed=lambda_ / speeds[0].lambda_).mean_work for lambda_ in x]
         curve(ax, x, y, "theory")
@@ -158,26 +158,14 @@ def _against_lambda(study: Study, ax: Axes) -> None:
     against_lambda(ax, speeds, MEAN_WORK, "Mean work of a trial")
 
 
-def _is_like(one: object, other: object) -> bool:
-    """Within what the trimming of the drive changes, and short enough to solve many times."""
-    return (
-        isinstance(one, TrapSchedule)
-        and isinstance(other, TrapSchedule)
-        and one.steps == other.steps < 20_000
-        and np.allclose(one.centre, other.centre, atol=0.02)
-        and np.allclose(one.stiffness, other.stiffness, rtol=0.02)
-    )
-
-
 def least_work_comparison(study: Study) -> Plate | None:
     """For any protocol that only moves the trap, from one place to another."""
     speeds = study.working
-    if not speeds or not all(speed.translates for speed in speeds):
+    if not speeds or not all(speed.has_gaussian_work for speed in speeds):
         return None
     schedule, clock = speeds[0].scale.schedule, speeds[0].scale.clock
-    assert isinstance(schedule, TrapSchedule)
-    distance = abs(schedule.centre[-1] - schedule.centre[0])
-    duration, stiffness = schedule.steps * clock.tick / clock.tau, float(schedule.stiffness[0])
+    distance = abs(schedule.trap_centre[-1] - schedule.trap_centre[0])
+    duration, stiffness = schedule.steps * clock.tick / clock.tau, float(schedule.trap_stiffness[0])
     if (pull := stored_pull(study.run.file)) and (own := study.run.own_calibration):
         distance = abs(own.clock.sigmas(pull.distance)) * own.clock.sigma / clock.sigma
         duration = pull.duration.resolve(own.clock.tau) / clock.tau

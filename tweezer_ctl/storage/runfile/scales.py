@@ -4,20 +4,12 @@ from dataclasses import dataclass
 
 import h5py
 
+from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Tuning, from_text, to_text
-from tweezer_ctl.physics.protocols.schedule import Schedule, TrapSchedule, VirtualSchedule
+from tweezer_ctl.physics.protocols.schedule import KINDS, Schedule
 from tweezer_ctl.physics.trial import TrialLayout
 from tweezer_ctl.storage import Edit
-
-_SCHEDULE_UNITS = {
-    "centre": "sigma",
-    "stiffness": "kappa_lambda",
-    "grid": "sigma",
-    "shape": "kT_lambda",
-    "depth": "1",
-    "tilt": "kT_lambda/sigma",
-}
 
 
 @dataclass(frozen=True)
@@ -60,11 +52,17 @@ def describe_scale(index: int, setup: ScaleSetup, schedule: Schedule, record: st
         steps=layout.steps,
     )
     for name, values in vars(schedule).items():
-        edit.array(f"{path}/schedule/{name}", values, _SCHEDULE_UNITS[name])
-    return edit
+        edit.array(f"{path}/schedule/{name}", values, schedule.units[name])
+    return edit.attrs(f"{path}/schedule", kind=schedule.kind)
 
 
 def read_scale(group: h5py.Group) -> tuple[ScaleSetup, Schedule]:
     arrays = {name: dataset[()] for name, dataset in group["schedule"].items()}
-    kind = VirtualSchedule if "grid" in arrays else TrapSchedule
-    return from_text(ScaleSetup, group["setup"][()]), kind(**arrays)
+    # Version 1 had two kinds, and did not name them.
+    kind = group["schedule"].attrs.get("kind", "virtual" if "grid" in arrays else "trap")
+    if kind not in KINDS or arrays.keys() != KINDS[kind].units.keys():
+        raise InputError(
+            f"{group.file.filename} has a schedule that this version cannot read: '{kind}', with "
+            f"{', '.join(arrays)}. Upgrade tweezer-ctl or, if the file is damaged, copy it again."
+        )
+    return from_text(ScaleSetup, group["setup"][()]), KINDS[kind](**arrays)

@@ -94,7 +94,7 @@ def test_a_failing_analysis_or_report_costs_no_data(tmp_path, monkeypatch):
     assert (results.status, results.report) == ("complete", None)
     assert "report could not be written" in results.run_warnings[-1]
     with monkeypatch.context() as broken:
-        broken.setattr("tweezer_ctl.analysis.scale.smooth", None)
+        broken.setattr("tweezer_ctl.analysis.drift.smooth", None)
         with pytest.raises(TweezerError, match=r"data are safe in .*b\.h5"):
             run(tmp_path, "b.h5")
     again = json.loads(command("analyze", tmp_path / "b.h5", "--json").stdout)

@@ -8,8 +8,7 @@ from tests.experiments import SIGMA, TAU, TICK, config, pull_work
 from tweezer_ctl.calibration.nominal import nominal_plan
 from tweezer_ctl.physics import scaling
 from tweezer_ctl.physics.protocols import Clock, TrapSchedule, VirtualSchedule
-from tweezer_ctl.physics.protocols.diffusion import hopping_rate, slowest_rate, wells
-from tweezer_ctl.physics.protocols.theory import theory
+from tweezer_ctl.physics.protocols.schedule.diffusion import hopping_rate, wells
 
 CLOCK = Clock(TICK, SIGMA, TAU)
 # λ, the noise in nm, the mean work in 155 steps, and the final lag in σ.
@@ -30,7 +29,7 @@ def schedule_of(lambda_=1, **protocol):
 @pytest.mark.parametrize(("lambda_", "noise", "work", "lag"), REFERENCE)
 def test_the_pull_gives_the_reference_values(lambda_, noise, work, lag):
     relaxation = CLOCK.relaxation(lambda_)
-    found = theory(schedule_of(), relaxation)
+    found = schedule_of().theory(relaxation)
     assert found.mean_work == pytest.approx(work, abs=0.0006)
     assert found.mean_work == pytest.approx(pull_work(lambda_), abs=0.01)
     # The last step is taken half a tick before the smooth pull ends.
@@ -40,7 +39,7 @@ def test_the_pull_gives_the_reference_values(lambda_, noise, work, lag):
 
 def test_a_wait_of_five_tau_leaves_the_work_low():
     pull, relaxation = schedule_of(), CLOCK.relaxation(1)
-    shift = theory(pull, relaxation, (777, 777)).mean_work - theory(pull, relaxation).mean_work
+    shift = pull.theory(relaxation, (777, 777)).mean_work - pull.theory(relaxation).mean_work
     assert shift == pytest.approx(-(3.161**2) * math.exp(-5), abs=0.002)
 
 
@@ -59,20 +58,20 @@ def test_the_steady_cycle_is_what_a_plain_loop_settles_to(waits):
                 work += (k * ((mean - c) ** 2 + variance) - k0 * ((mean - c0) ** 2 + variance)) / 2
             decay = math.exp(-0.01 * k)
             mean, variance = c + (mean - c) * decay, 1 / k + (variance - 1 / k) * decay**2
-    assert theory(rows, 0.01, waits).mean_work == pytest.approx(work, rel=1e-9)
+    assert rows.theory(0.01, waits).mean_work == pytest.approx(work, rel=1e-9)
 
 
 @pytest.mark.parametrize("lambda_", [1, 4, 10.8])
 def test_the_least_work_pull_reaches_its_bound(lambda_):
-    found = theory(schedule_of(lambda_, kind="least_work_pull"), CLOCK.relaxation(lambda_))
+    found = schedule_of(lambda_, kind="least_work_pull").theory(CLOCK.relaxation(lambda_))
     assert found.mean_work == pytest.approx(25 / (lambda_ + 2), abs=0.008)
 
 
 def test_the_grid_solver_agrees_with_the_exact_recursion_on_a_parabola():
     centre, stiffness = np.linspace(0, 2, 400), np.linspace(0.5, 1, 400)
     grid = np.linspace(-10, 11, 801)
-    on_grid = theory(VirtualSchedule(grid, grid**2 / 2, stiffness, -stiffness * centre), 0.01)
-    exact = theory(TrapSchedule(centre, stiffness), 0.01)
+    on_grid = VirtualSchedule(grid, grid**2 / 2, stiffness, -stiffness * centre).theory(0.01)
+    exact = TrapSchedule(centre, stiffness).theory(0.01)
     assert on_grid.mean_position == pytest.approx(exact.mean_position, abs=1e-3)
     assert on_grid.variance == pytest.approx(exact.variance, abs=1e-3)
     assert on_grid.mean_work + 2 == pytest.approx(exact.mean_work, abs=1e-3)  # + ½kc² at the end
@@ -95,7 +94,7 @@ def test_hopping_over_a_high_barrier_follows_kramers():
     kramers *= 1 - 3 / (8 * 9)  # the first correction for a quartic well
     assert wells(rows) == pytest.approx((-minimum, minimum), abs=0.02)
     assert hopping_rate(rows, -minimum, minimum) == pytest.approx(kramers, rel=0.01)
-    assert slowest_rate(rows, 0) == pytest.approx(2 * kramers, rel=0.01)
+    assert rows.slowest_rate(0) == pytest.approx(2 * kramers, rel=0.01)
 
 
 @pytest.mark.parametrize("delay", [0, 1, 3])

@@ -5,21 +5,18 @@ Time is in τ/λ. Diffusion is written as jumps between neighbours, in detailed 
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, TrapSchedule, VirtualSchedule
+from tweezer_ctl.physics.protocols.schedule.base import Floats, Theory
+
+if TYPE_CHECKING:
+    from tweezer_ctl.physics.protocols.schedule.virtual import VirtualSchedule
 
 _NEVER_VISITED = 25  # kT above the lowest point
 _SLOWEST_RESOLVED = 1e-10
-_STAGES = 1000
-
-
-def boltzmann(schedule: VirtualSchedule, row: int) -> Floats:
-    """The equilibrium probability of each grid point."""
-    energy = schedule.energy(schedule.grid, row)
-    weight = np.exp(energy.min() - energy)
-    return weight / weight.sum()
+STAGES = 1000
 
 
 def _jumps(energy: Floats, spacing: float) -> tuple[Floats, Floats, Floats]:
@@ -29,21 +26,18 @@ def _jumps(energy: Floats, spacing: float) -> tuple[Floats, Floats, Floats]:
     return right, left, np.append(right, 0) + np.append(0, left)
 
 
-def slowest_rate(schedule: Schedule, row: int) -> float:
-    """The slowest relaxation rate in one row's potential. Between wells it is the hopping."""
-    if isinstance(schedule, TrapSchedule):
-        return float(schedule.stiffness[row])
+def slowest_rate(grid: Floats, energy: Floats) -> float:
+    """The slowest relaxation rate in a potential, in λ/τ. Between wells it is the hopping."""
     from scipy.linalg import eigvalsh_tridiagonal
 
-    energy = schedule.energy(schedule.grid, row)
     visited = np.flatnonzero(energy < energy.min() + _NEVER_VISITED)
-    spacing = schedule.grid[1] - schedule.grid[0]
+    spacing = grid[1] - grid[0]
     right, left, away = _jumps(energy[max(visited[0] - 1, 0) : visited[-1] + 2], spacing)
     (rate,) = eigvalsh_tridiagonal(away, -np.sqrt(right * left), select="i", select_range=(1, 1))
     return max(float(rate), _SLOWEST_RESOLVED)
 
 
-def wells(schedule: VirtualSchedule, row: int = 0) -> tuple[float, float] | None:
+def wells(schedule: "VirtualSchedule", row: int = 0) -> tuple[float, float] | None:
     """Where the two deepest wells lie, or None if there is only one."""
     from scipy.signal import find_peaks
 
@@ -55,15 +49,15 @@ def wells(schedule: VirtualSchedule, row: int = 0) -> tuple[float, float] | None
     return float(left), float(right)
 
 
-def hopping_rate(schedule: VirtualSchedule, left: float, right: float, row: int = 0) -> float:
+def hopping_rate(schedule: "VirtualSchedule", left: float, right: float, row: int = 0) -> float:
     """Passages a unit of time from either point to the other, by the first-passage integrals."""
     between = np.linspace(left, right, 1001)
     resistance = np.trapezoid(np.exp(schedule.energy(between, row) - schedule.free_energy(row)))
     return float(2 / (resistance * (between[1] - between[0])))
 
 
-def densities(
-    schedule: VirtualSchedule, relaxation: float, stops: Iterable[int]
+def probabilities(
+    schedule: "VirtualSchedule", relaxation: float, stops: Iterable[int]
 ) -> Iterator[Floats]:
     """The probability of each grid point after each of these rising numbers of ticks.
 
@@ -71,8 +65,8 @@ def densities(
     """
     from scipy.linalg import solve_banded
 
-    grid, density, done = schedule.grid, boltzmann(schedule, 0), 0
-    stage = math.ceil(schedule.steps / _STAGES)
+    grid, density, done = schedule.grid, schedule.boltzmann(0), 0
+    stage = math.ceil(schedule.steps / STAGES)
     for stop in stops:
         while done < stop:
             ticks = min(stage, stop - done)
@@ -86,12 +80,12 @@ def densities(
         yield density
 
 
-def evolve(schedule: VirtualSchedule, relaxation: float) -> tuple[Floats, Floats, Floats]:
+def evolve(schedule: "VirtualSchedule", relaxation: float) -> Theory:
     """Mean and variance of x as each row takes over, and the mean work so far, from equilibrium."""
     ticks = np.arange(schedule.steps)
-    stops = np.union1d(ticks[:: math.ceil(schedule.steps / _STAGES)], ticks[-1:])
+    stops = np.union1d(ticks[:: math.ceil(schedule.steps / STAGES)], ticks[-1:])
     observed = np.stack([schedule.grid, schedule.grid**2, schedule.shape])
-    moments = [observed @ density for density in densities(schedule, relaxation, stops)]
+    moments = [observed @ density for density in probabilities(schedule, relaxation, stops)]
     mean, square, shape = (np.interp(ticks, stops, moment) for moment in np.transpose(moments))
     work = np.cumsum(np.diff(schedule.tilt) * mean + np.diff(schedule.depth) * shape)
-    return mean, square - mean**2, work
+    return Theory(mean, square - mean**2, work)

@@ -1,22 +1,21 @@
 """The bead's distribution while the potential stands still."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.analysis.stationary import Landscape
-from tweezer_ctl.physics.protocols.schedule import TrapSchedule, is_static
-from tweezer_ctl.report.course import Series
+from tweezer_ctl.physics.protocols.results import Series
+
+if TYPE_CHECKING:
+    from tweezer_ctl.analysis.scale import Scale
 
 _BLOCKS, _BINS = 20, 32
 
 
-def at_rest(scale: Scale, found: Landscape | None) -> Series | None:
-    """p(x) in row 0's potential."""
-    schedule = scale.schedule
-    if isinstance(schedule, TrapSchedule):
-        return _in_the_real_trap(scale, schedule)
+def landscape_density(scale: "Scale", found: Landscape | None) -> Series | None:
+    """p(x) in 1/σ, from the same histogram as the recovered potential."""
     if found is None:
         return None
     p = np.exp(-found.recovered)
@@ -24,12 +23,15 @@ def at_rest(scale: Scale, found: Landscape | None) -> Series | None:
     return Series(found.x, p, p * found.error)
 
 
-def _in_the_real_trap(scale: Scale, schedule: TrapSchedule) -> Series | None:
-    """Samples are correlated, so the errors come from blocks of them."""
+def trap_density(scale: "Scale", _: Landscape | None) -> Series | None:
+    """p(x) in 1/σ. Samples are correlated, so the errors come from blocks of them."""
+    schedule = scale.schedule
     used = scale.valid & (scale.direction > 0)
-    edges = schedule.centre[0] + np.linspace(-4, 4, _BINS + 1) / np.sqrt(schedule.stiffness[0])
+    edges = schedule.trap_centre[0] + np.linspace(-4, 4, _BINS + 1) / np.sqrt(
+        schedule.trap_stiffness[0]
+    )
     batches: Iterable[np.ndarray]
-    if is_static(schedule):
+    if schedule.is_static:
         total = int(scale.valid.sum()) * schedule.steps
         batches = (x[scale.valid[rows]] for rows, x in scale.batches())
     elif used.sum() < _BLOCKS:
@@ -39,7 +41,7 @@ def _in_the_real_trap(scale: Scale, schedule: TrapSchedule) -> Series | None:
         # About the mean at each moment, which still relaxes from the trial before.
         x -= x.mean(axis=0, dtype=float)
         x *= np.sqrt(len(x) / (len(x) - 1))
-        x += schedule.centre[0]
+        x += schedule.trap_centre[0]
         total, batches = x.size, [x]
     if total < _BLOCKS:
         return None

@@ -1,0 +1,40 @@
+"""How the frames of each kind of schedule are analysed, where the kinds differ."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tweezer_ctl.analysis import budget, density, drift, stationary
+from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.protocols.results import Series
+from tweezer_ctl.physics.protocols.schedule import Floats
+
+
+@dataclass(frozen=True)
+class Methods:
+    """Each takes the `Scale` first. The last two are left out if the kind has no such result."""
+
+    offset: Callable[..., Floats]
+    budget: Callable[..., budget.Budget]
+    density_at_rest: Callable[..., Series | None]
+    density_source: str  # for its caption, if the potential changes during a trial
+    wait_variance: Callable[..., Measured | None] = lambda *_: None
+    landscape: Callable[..., stationary.Landscape | None] = lambda *_: None
+
+
+METHODS = {
+    "trap": Methods(
+        drift.offset_from_waits,
+        budget.trap_budget,
+        density.trap_density,
+        "the waits before the forward trials, about the mean at each moment",
+        wait_variance=stationary.wait_variance,
+    ),
+    "virtual": Methods(
+        drift.fixed_offset,
+        budget.virtual_budget,
+        density.landscape_density,
+        "the waits before the forward trials",
+        landscape=stationary.recover_landscape,
+    ),
+}
+"""By the schedule's kind."""

@@ -1,0 +1,10 @@
+"""The potential at every tick of one trial. Lengths are in σ and energies in kT_λ."""
+
+from tweezer_ctl.physics.protocols.schedule.base import Floats, Schedule, Theory
+from tweezer_ctl.physics.protocols.schedule.trap import TrapSchedule
+from tweezer_ctl.physics.protocols.schedule.virtual import VirtualSchedule
+
+__all__ = ["KINDS", "Floats", "Schedule", "Theory", "TrapSchedule", "VirtualSchedule"]
+
+KINDS: dict[str, type[Schedule]] = {each.kind: each for each in (TrapSchedule, VirtualSchedule)}
+"""Every kind that a run file can hold, by its stored name."""

@@ -1,0 +1,147 @@
+"""The real trap, moved and stiffened. Its bead is an Ornstein–Uhlenbeck process."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from tweezer_ctl.physics import scaling
+from tweezer_ctl.physics.protocols.schedule.base import (
+    Density,
+    Floats,
+    Schedule,
+    Theory,
+    Waits,
+    column_flaw,
+)
+from tweezer_ctl.physics.protocols.schedule.drive import Drive, TunedRig, trap_drive
+
+_BEAD_REACH = 5  # standard deviations, beyond which the bead spends 6e-7 of its time
+
+
+@dataclass(frozen=True, eq=False)
+class TrapSchedule(Schedule):
+    """U = ½·stiffness[n]·(x − centre[n])², with centre in σ and stiffness in units of κ_λ.
+
+    Row 0 is held during the wait. Rows 1 to N follow, one a tick.
+    """
+
+    centre: Floats
+    stiffness: Floats
+
+    kind = "trap"
+    units: ClassVar = {"centre": "sigma", "stiffness": "kappa_lambda"}
+    controls: ClassVar = {"centre": ("trap centre", "σ"), "stiffness": ("stiffness", "λκ₁")}
+    needs = ()
+    step_cost = 1
+    loop_memory = 0
+
+    def flaw(self) -> str | None:
+        if flaw := column_flaw(self.centre, self.stiffness):
+            return flaw
+        return "needs a stiffness above 0 in every row" if self.stiffness.min() <= 0 else None
+
+    def rescaled(self, length: float, gain: float) -> Self:
+        return replace(self, centre=self.centre * length)
+
+    def setpoints(self, tuned: TunedRig) -> Drive:
+        return trap_drive(self, tuned)
+
+    @property
+    def trap_centre(self) -> Floats:
+        return self.centre
+
+    @property
+    def trap_stiffness(self) -> Floats:
+        return self.stiffness
+
+    def noise(self, lambda_: float, relaxation: float, delay: float) -> Floats:
+        return scaling.noise_width(lambda_, relaxation, self.stiffness)
+
+    def excursions(self, lambda_: float, relaxation: float, delay: float) -> tuple[float, float]:
+        farthest = float(np.abs(self.centre).max())
+        return farthest, farthest + _BEAD_REACH / math.sqrt(self.stiffness.min())
+
+    def delay_distortion(self, relaxation: float, delay: float) -> float:
+        return 0.0
+
+    def offset_tolerance(self) -> float:
+        return math.inf  # the offset does not act on the bead, and is taken out afterwards
+
+    def energy(self, x: Floats, row: int) -> Floats:
+        return 0.5 * self.stiffness[row] * (x - self.centre[row]) ** 2
+
+    def work_steps(self, x: Floats) -> Floats:
+        square, linear, constant = self._work_terms()
+        return (square * x - linear) * x + constant
+
+    def work(self, x: Floats) -> Floats:
+        square, linear, constant = self._work_terms()
+        work = constant.sum() - np.einsum("...n,n", x, linear)
+        return work + np.einsum("...n,...n,n", x, x, square) if square.any() else work
+
+    def _work_terms(self) -> tuple[Floats, Floats, Floats]:
+        k, c = self.stiffness, self.centre
+        return np.diff(k) / 2, np.diff(k * c), np.diff(k * c**2) / 2
+
+    def noise_bias(self, variance: float) -> Floats:
+        # The noise adds to x², and so to the work of a change in stiffness.
+        return (self.stiffness[1:] - self.stiffness[0]) * variance / 2
+
+    @property
+    def has_gaussian_work(self) -> bool:
+        return not np.ptp(self.stiffness)  # the work is then linear in Gaussian noise
+
+    def delta_f(self) -> float:
+        return 0.5 * float(np.log(self.stiffness[-1] / self.stiffness[0]))
+
+    def theory(self, relaxation: float, waits: Waits = (np.inf, np.inf)) -> Theory:
+        """Exact, with what a finite wait leaves of the trial before."""
+        mean = _periodic(self.centre, relaxation * self.stiffness, waits)
+        variance = _periodic(1 / self.stiffness, 2 * relaxation * self.stiffness, waits)
+        work = self.work_steps(mean) + np.diff(self.stiffness) / 2 * variance
+        return Theory(mean, variance, np.cumsum(work))
+
+    @property
+    def theory_cost(self) -> float:
+        return self.steps
+
+    def slowest_rate(self, row: int) -> float:
+        return float(self.stiffness[row])
+
+    def equilibrium(self, row: int) -> Density:
+        return gaussian(self.centre[row], 1 / self.stiffness[row])
+
+    def densities(
+        self, relaxation: float, waits: Waits, steps: list[int], noise_variance: float
+    ) -> list[Density]:
+        bead = self.theory(relaxation, waits)
+        return [gaussian(bead.mean_position[n], bead.variance[n] + noise_variance) for n in steps]
+
+    def mean_square_lag(self, relaxation: float, waits: Waits) -> Floats:
+        bead = self.theory(relaxation, waits)
+        return bead.variance + (bead.mean_position - self.centre[1:]) ** 2
+
+
+def gaussian(mean: float, variance: float) -> Density:
+    """A normal density, out to four standard deviations."""
+    score = np.linspace(-4, 4, 81)
+    return mean + score * variance**0.5, np.exp(-(score**2) / 2) / (2 * np.pi * variance) ** 0.5
+
+
+def _periodic(target: Floats, rate: Floats, waits: Waits) -> Floats:
+    """A moment that relaxes to each row's target, in the steady cycle of both directions."""
+    ticks = np.ones(2 * (len(target) - 1))
+    ticks[-1] += waits[0]
+    ticks[len(target) - 2] += waits[1]
+    targets = np.concatenate([target[1:], target[-2::-1]])
+    decay = np.exp(-np.concatenate([rate[1:], rate[-2::-1]]) * ticks)
+    # Each tick is an affine map. Doubling composes them all in log N passes.
+    gain, shift, span = decay, (1 - decay) * targets, 1
+    while span < len(gain):
+        shift[span:] += gain[span:] * shift[:-span]
+        gain[span:] = gain[span:] * gain[:-span]
+        span *= 2
+    start = shift[-1] / (1 - gain[-1])
+    return np.append(start, gain * start + shift)[: len(target) - 1]
