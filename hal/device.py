@@ -1,6 +1,7 @@
 """The interface that every back end implements."""
 
 import abc
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any, Self
@@ -8,6 +9,7 @@ from typing import Any, Self
 from hal.errors import SettingError
 from hal.rig import Rig
 from hal.settings import LoopSettings
+from hal.signals import SignalsHeld
 from hal.words import Frames, Setpoints
 
 BUFFER_SECONDS = 4.0
@@ -66,19 +68,28 @@ class Device(abc.ABC):
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        with SignalsHeld():
+            self.close()
 
 
 def backend_names() -> list[str]:
     return sorted(entry_points(group="tweezer_ctl.backends").names)
 
 
+def backend_has_feedback(backend: str) -> bool:
+    """Known before a device opens. A back end without it sets `feedback = False` on its opener."""
+    return getattr(_opener(backend), "feedback", True)
+
+
 def open_device(backend: str, rig: Rig | None = None, seed: int = 1, **options: Any) -> Device:
     """Open a back end by name. `options` are the keys of its config section, in SI units."""
+    return _opener(backend)(rig or Rig(), seed, **options)
+
+
+def _opener(backend: str) -> Callable[..., Device]:
     found = entry_points(group="tweezer_ctl.backends", name=backend)
     if not found:
         raise SettingError(
             f"There is no back end '{backend}'. Choose from {', '.join(backend_names())}."
         )
-    device: Device = next(iter(found)).load()(rig or Rig(), seed, **options)
-    return device
+    return next(iter(found)).load()

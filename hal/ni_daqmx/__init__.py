@@ -15,3 +15,6 @@ def open_nidaqmx(rig: Rig, seed: int, **options: Any) -> Device:
     from hal.ni_daqmx.device import DaqmxDevice
 
     return DaqmxDevice(Card(rig, Wiring(**options)), seed)
+
+
+open_nidaqmx.feedback = False  # type: ignore[attr-defined]

@@ -18,6 +18,7 @@ from hal.ni_fpga.session import Connection
 from hal.registers import CLOCK_HZ, FRAMES, MAP_IDENTITY, SETPOINTS, TICK_CYCLES, Action, Status
 from hal.rig import Rig
 from hal.settings import LoopSettings
+from hal.signals import SignalsHeld
 from hal.words import FRAME_WORDS, SETPOINT, SETPOINT_WORDS, Frames, Setpoints
 
 _SHORTEST_PAUSE = 1e-3
@@ -81,7 +82,7 @@ class NiFpgaDevice(Device):
     def write(self, setpoints: Setpoints) -> None:
         words = np.ascontiguousarray(setpoints, SETPOINT).view(np.uint64)
         with self._driver():
-            if Status.FLUSHING in self._running_status():  # make_safe was interrupted
+            if Status.FLUSHING in self._running_status():  # make_safe failed part of the way
                 self.make_safe()
             # Signed, in 32 bits like the card's count.
             waiting = (self._written - self._control.played() + 2**31) % 2**32 - 2**31
@@ -106,7 +107,7 @@ class NiFpgaDevice(Device):
             self._frames.restart(lambda: self._control.new_fence(Action.FENCE))
 
     def make_safe(self) -> None:
-        with self._driver():
+        with SignalsHeld(), self._driver():
             # The loop is safe from this command on. The rest empties the queue.
             fence = self._control.new_fence(Action.FLUSH)
             self._written = 0

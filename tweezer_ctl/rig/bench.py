@@ -6,19 +6,17 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.device import Device, open_device
-from hal.errors import DeviceError
 from hal.words import Flag, Frames, Mode, Setpoints, join, setpoints
 from tweezer_ctl.config import Config
 from tweezer_ctl.rig.alarms import Alarm, AlarmLog
 from tweezer_ctl.rig.laser import SupervisedLaser, supervised_laser
 from tweezer_ctl.rig.lock import hold_rig
 from tweezer_ctl.rig.observer import Observer
+from tweezer_ctl.rig.safe_state import RigState, SafeDevice, await_rest
 from tweezer_ctl.rig.stop import StopRequest
 from tweezer_ctl.rig.stream import Chunk, Link, Source, Stream
 from tweezer_ctl.rig.watch import BeadWatch
-
-_GLANCE = 0.05  # s at rest before each stream
+from tweezer_ctl.rig.windows import stay_awake
 
 
 @contextmanager
@@ -29,62 +27,92 @@ def open_bench(
     stop: StopRequest | None = None,
     seed: int | None = None,
 ) -> Iterator["Bench"]:
-    """Hold the rig, check the laser, then open the device. Each is released whatever happens."""
+    """Hold the rig, check the laser, then open the device. Each is released whatever happens.
+
+    If `stop` is given, it hears the stop signals meanwhile.
+    """
     observer, section = observer or Observer(), config.device
     with ExitStack() as stack:
+        stack.enter_context(stop.on_signals() if stop else stay_awake())
+        stop = stop or StopRequest()
         # A simulated rig is private to its process, unless it has been given a name to share.
         for name in dict.fromkeys(filter(None, (section.card(), section.name))):
             stack.enter_context(hold_rig(name, purpose))
-        options = section.backend_options(config.temperature)
         seed = section.draw_seed() if seed is None else seed
         supervision = supervised_laser(config.laser, observer.message)
+        # Left after the device, which must not wait for a slow laser to be made safe.
+        laser_stack = stack.enter_context(ExitStack())
         # A laser is checked before anything moves, but lit only once the AOD is known to be safe.
         will_light = config.laser is not None and config.laser.switch_on
-        laser = None if will_light else stack.enter_context(supervision)
-        device = stack.enter_context(open_device(section.backend, section.rig(), seed, **options))
-        laser = laser or stack.enter_context(supervision)
-        observer.opened(device.rig, device.capabilities.real_time)
-        yield Bench(config, device, laser, observer, stop or StopRequest())
+        laser = None if will_light else laser_stack.enter_context(supervision)
+        opened = stack.enter_context(SafeDevice(config, seed, observer.message))
+        laser = laser or laser_stack.enter_context(supervision)
+        observer.opened(opened.device.rig, opened.device.capabilities.real_time)
+        yield Bench(config, opened, laser, observer, stop)
 
 
 class Bench:
+    """An open rig, on which streams of set-points are played while the bead is watched."""
+
     def __init__(
         self,
         config: Config,
-        device: Device,
+        opened: SafeDevice,
         laser: SupervisedLaser,
         observer: Observer,
         stop: StopRequest,
     ) -> None:
+        device, self._opened = opened.device, opened
         self.config, self.device, self.rig = config, device, device.rig
         self.laser, self.observer, self.stop = laser, observer, stop
         self.alarms = AlarmLog(config.watch.patience, observer.alarm)
         self._watch = BeadWatch(self.rig, config.watch)
+        self._watch_bead = True
         self._settings = self.rig.loop_settings()
         self._link = Link(device, config.device.block_size)
         if device.capabilities.real_time:
             self._link.read(1)  # rig time counts from the oldest frame, before any is discarded
-        self._link.on_frames = observer.frames
+        self._link.on_frames = self._on_frames
 
     @property
     def now(self) -> float:
         """Rig time since the device was opened, up to the last frame read."""
         return self._link.now * self.rig.tick
 
+    @property
+    def rig_state(self) -> RigState:
+        """How the trap was left, once the bench is closed."""
+        return self._opened.state
+
     @contextmanager
-    def play(self, source: Source, total: int, settle: int = 0) -> Iterator[Iterator[Chunk]]:
+    def play(
+        self,
+        source: Source,
+        total: int,
+        settle: int = 0,
+        *,
+        watch_bead: bool = True,
+        chunk: int | None = None,
+    ) -> Iterator[Iterator[Chunk]]:
         """Ease the trap to the first set-point, hold that for `settle` ticks, then play them all.
 
         Alarms are reported before each chunk is handed over and enforced after it, so that its
-        data are kept. Leaving the block, in any way, drops whatever is still queued.
+        data are kept. Leaving the block, in any way, drops whatever is still queued. `chunk` is
+        the most ticks in one, and without `watch_bead` the QPD's signals raise no alarm.
         """
+        self.stop.check()
+        self._watch_bead = watch_bead
         try:
-            self._await_rest()
-            yield self._chunks(source, total, settle)
+            await_rest(self._link, self._inspect_at_rest)
+            yield self._chunks(source, total, settle, chunk)
         finally:
             self.device.make_safe()
 
-    def _chunks(self, source: Source, total: int, settle: int) -> Iterator[Chunk]:
+    def _on_frames(self, frames: Frames) -> None:
+        self.observer.frames(frames)
+        self.stop.check_urgent()
+
+    def _chunks(self, source: Source, total: int, settle: int, size: int | None) -> Iterator[Chunk]:
         first = source(0, 1)
         feedback = bool(first["mode"][0] & (Mode.FEEDBACK_X | Mode.FEEDBACK_Y))
         approach = first[:0] if feedback else self._approach(first)
@@ -98,7 +126,7 @@ class Bench:
             return join([part for part in (eased, held, *played) if len(part)])
 
         stream = Stream(self._link, with_lead_in, lead_in + total, self._report)
-        while chunk := stream.next_chunk():
+        while chunk := stream.next_chunk(size):
             self._inspect(chunk.frames, chunk.ticks)
             if (skipped := max(lead_in - chunk.start, 0)) < len(chunk.frames):
                 yield chunk.after(skipped, chunk.start + skipped - lead_in)
@@ -113,19 +141,9 @@ class Bench:
         path = np.rint(np.linspace((rest.rest_x, rest.rest_y), (x, y), ticks))
         return setpoints(ticks, x=path[:, 0], y=path[:, 1], power=target["power"][0])
 
-    def _await_rest(self) -> None:
-        rest, glance = self._settings, max(round(_GLANCE / self.rig.tick), 2)
-        longest = 2 * (rest.x_max - rest.x_min) // rest.ease_step + 100 * glance
-        self.device.discard_frames()
-        for _ in range(0, longest, glance):
-            frames, ticks = self._link.read(glance)
-            self._inspect(frames, ticks)
-            self.alarms.enforce(feedback=False)
-            last = frames[-1]
-            at_rest = (last["aod_x"], last["aod_y"]) == (rest.rest_x, rest.rest_y)
-            if at_rest and last["flags"] & Flag.DRY:
-                return
-        raise DeviceError("The trap does not come to rest. Run 'tweezer check' on this config.")
+    def _inspect_at_rest(self, frames: Frames, ticks: NDArray[np.int64]) -> None:
+        self._inspect(frames, ticks)
+        self.alarms.enforce(feedback=False)
 
     def _inspect(self, frames: Frames, ticks: NDArray[np.int64]) -> None:
         first, last = int(ticks[0]), int(ticks[-1])
@@ -140,7 +158,7 @@ class Bench:
         if flags & Flag.MISSING:
             frames = frames[frames["flags"] & Flag.MISSING == 0]
         broken = last - first + 1 - len(frames)
-        for finding in self._watch.inspect(frames) if len(frames) else ():
+        for finding in self._watch.inspect(frames) if len(frames) and self._watch_bead else ():
             rows = finding.rows
             self._report(
                 finding.kind, first + rows.start, first + rows.stop + broken, finding.detail

@@ -4,18 +4,18 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from hal.device import open_device
 from hal.errors import DeviceError
 from tweezer_ctl.base.errors import TweezerError
 from tweezer_ctl.config import Config, load_config
 from tweezer_ctl.experiment.check.at_the_desk import check_config, check_software
-from tweezer_ctl.experiment.check.findings import CHECKS, Checkup, Finding, any_problem
+from tweezer_ctl.experiment.check.findings import CHECKS, Checkup, Finding, Status, any_problem
 from tweezer_ctl.experiment.check.laser import check_laser
 from tweezer_ctl.experiment.check.on_the_bench import BenchChecks
 from tweezer_ctl.experiment.check.takes import Recorder
 from tweezer_ctl.rig import Stopped, StopRequest
 from tweezer_ctl.rig.lock import hold_rig
 from tweezer_ctl.rig.observer import Observer, Observers
+from tweezer_ctl.rig.safe_state import SafeDevice
 
 
 def check_rig(config: Config | Path | str, *, observers: Iterable[Observer] = ()) -> Checkup:
@@ -52,15 +52,14 @@ def _lock(config: Config, locks: ExitStack) -> Finding:
 
 
 def _check_device(config: Config, checkup: Checkup, observer: Observer) -> None:
-    section, stop = config.device, StopRequest()
-    options = section.backend_options(config.temperature)
+    stop, opened = StopRequest(), SafeDevice(config, config.device.draw_seed(), observer.message)
     try:
-        with (
-            stop.on_signals(lambda: observer.message("Stopping.")),
-            open_device(section.backend, section.rig(), section.draw_seed(), **options) as device,
-        ):
-            observer.opened(device.rig, device.capabilities.real_time)
-            BenchChecks(config, Recorder(device, observer, stop), observer, checkup).run()
+        with stop.on_signals(lambda: observer.message("Stopping.")):
+            with opened:
+                device = opened.device
+                observer.opened(device.rig, device.capabilities.real_time)
+                BenchChecks(config, Recorder(device, observer, stop), observer, checkup).run()
+                stop.check()
             stop.check()
     except Stopped:
         raise KeyboardInterrupt from None
@@ -68,4 +67,5 @@ def _check_device(config: Config, checkup: Checkup, observer: Observer) -> None:
         checkup.findings.append(Finding("device", "problem", str(error)))
     else:
         identity = ", ".join(f"{key} {text}" for key, text in device.capabilities.identity.items())
-        checkup.findings.append(Finding("device", "ok", f"It opened, and is at rest: {identity}."))
+        status: Status = "ok" if opened.state.safe else "problem"
+        checkup.findings.append(Finding("device", status, f"It opened: {identity}. {opened.state}"))

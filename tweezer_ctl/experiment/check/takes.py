@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.device import Device
-from hal.errors import DeviceError
 from hal.words import Flag, Frames, Setpoints, join, setpoints
 from tweezer_ctl.rig import Alarm, StopRequest
 from tweezer_ctl.rig.observer import Observer
+from tweezer_ctl.rig.safe_state import await_rest
 from tweezer_ctl.rig.stream import Chunk, Link, Stream
 
 REACH = 200e-9
@@ -48,7 +48,8 @@ class Recorder:
         words = self._drive(settle + round(seconds / rig.tick), axis, power)
         blocks, ticks, lags = [], [], []
         try:
-            self._await_rest()
+            # The last program may have left the trap far out, and a jump would lose the bead.
+            await_rest(self._link)
             began = time.process_time()
             for chunk in self._chunks(words):
                 wanted = chunk.frames["flags"] & Flag.MISSING == 0
@@ -76,16 +77,6 @@ class Recorder:
             tosses = np.random.default_rng(len(self.takes)).integers(2, size=count)
             words[axis] += int(self.reach / rig.metres_per_code) * (steps + tosses - 1)
         return words
-
-    def _await_rest(self) -> None:
-        """The last program may have left the trap far out, and a jump would lose the bead."""
-        rest, glance = self.rig.loop_settings(), round(_SETTLE / self.rig.tick)
-        self.device.discard_frames()
-        for _ in range(100 + 2 * (rest.x_max - rest.x_min) // (rest.ease_step * glance)):
-            last = self._link.read(glance)[0][-1]
-            if (last["aod_x"], last["aod_y"]) == (rest.rest_x, rest.rest_y):
-                return
-        raise DeviceError("The trap does not come to rest. Close other programs that use the card.")
 
     def _chunks(self, words: Setpoints) -> Iterator[Chunk]:
         def source(start: int, count: int) -> Setpoints:
