@@ -23,6 +23,7 @@ from sim_device.physics import (
     sample,
 )
 from sim_device.realistic import tick as realistic
+from sim_device.realistic.disturbances import POWER
 from sim_device.truth import Truth
 
 # What each fault does to the bead's signal, its mobility, the detector's light and the trap's.
@@ -78,6 +79,13 @@ class Plant:
         turn = cmath.rect(1, math.radians(self.truth.deflector_rotation))
         place = turn * complex(self.state["x"][0], self.state["y"][0])
         return place.real, place.imag
+
+    @property
+    def baseline_stiffness(self) -> float:
+        """κ₁ as it is now, in N/m. It wanders with the laser's power."""
+        if self.state.dtype == PLANT:
+            return self.truth.stiffness
+        return self.truth.stiffness * float(1 + self.state["disturbance"][0, POWER])
 
     def follow(self, listener: Callable[[Track], None]) -> None:
         """Hand every tick from now on to `listener`. The frames stay the same."""
