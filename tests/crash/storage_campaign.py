@@ -18,7 +18,7 @@ import numpy as np
 
 from tests.crash.faults import KILLED, Fault, in_child
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.storage import Edit, Journal, assemble, journal_path, write_file
+from tweezer_ctl.storage import Edit, Journal, assembling, journal_path, write_file
 
 EDITS, ROWS = 3, 3000
 VALUES = np.random.default_rng(1).random(2 * EDITS * ROWS)
@@ -32,9 +32,11 @@ def edit(index):
     return changes.attrs("/", edits=index + 1).text("note", f"edit {index}")
 
 
-def derive(file):
-    file.pop("sum", None)
-    file["sum"] = [file["values"][:].sum()]
+def assemble_with_sum(path):
+    with assembling(path) as built:
+        if file := built.draft:
+            file.pop("sum", None)
+            file["sum"] = [file["values"][:].sum()]
 
 
 def record(path, first):
@@ -49,7 +51,7 @@ def record(path, first):
 
 def whole_run(path, first):
     record(path, first)
-    assemble(path, derive)
+    assemble_with_sum(path)
 
 
 def dead_run(path):
@@ -83,9 +85,9 @@ def file_size_limits():
 def check_recovery(path):
     if not acknowledged.value and not path.exists():
         with suppress(InputError):
-            assemble(path, derive)
+            assemble_with_sum(path)
         whole_run(path, 0)  # what was left does not block a new run
-    assemble(path, derive)
+    assemble_with_sum(path)
     with h5py.File(path) as file:
         edits = file.attrs["edits"]
         assert edits == acknowledged.value
@@ -139,7 +141,7 @@ def main():
     counts = {
         "new run": sweep(nothing, first, check_recovery),
         "extended run": sweep(first, second, check_recovery),
-        "recovery": sweep(dead_run, partial(assemble, finish=derive), check_recovery, FAULTS[:1]),
+        "recovery": sweep(dead_run, assemble_with_sum, check_recovery, FAULTS[:1]),
         "size limit": file_size_limits(),
         "single file": sweep(nothing, lambda path: write_file(path, edit(0)), check_single_file),
     }

@@ -1,17 +1,27 @@
 """The bead's distribution while the potential stands still."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tweezer_ctl.analysis.stationary import Landscape
-from tweezer_ctl.physics.protocols.results import Series
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.scale import Scale
 
 _BLOCKS, _BINS = 20, 32
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Points with their standard errors."""
+
+    x: Floats
+    y: Floats
+    error: Floats
 
 
 def landscape_density(scale: "Scale", found: Landscape | None) -> Series | None:

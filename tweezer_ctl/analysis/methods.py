@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from tweezer_ctl.analysis import budget, density, drift, stationary
+from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.protocols.results import Series
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 

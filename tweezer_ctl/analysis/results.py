@@ -1,18 +1,22 @@
 """The results of a run. Energies are in kT_λ, and a result that failed is None."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tweezer_ctl.analysis.experiment import Columns, results_tables
 from tweezer_ctl.analysis.stationary import Landscape
 from tweezer_ctl.base.measured import Measured, to_json
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.estimators import FreeEnergy
+from tweezer_ctl.physics.protocols import ProtocolResults
 from tweezer_ctl.storage.runfile.log import LoggedAlarm
 
 
 @dataclass
 class ScaleResult:
+    """One λ. Energies are in kT_λ, and variances in σ²."""
+
     lambda_requested: float
     lambda_: Measured
     variance_ratio: Measured
@@ -21,6 +25,7 @@ class ScaleResult:
     trials_flagged: int
     trials_requested: int
     clamped_ticks: int
+    rig_time: float  # seconds, of the recorded trials and their waits
     true_delta_f: float
     closed_form_work: float | None
     mean_work: Measured | None = None  # forward, like the next three
@@ -30,6 +35,7 @@ class ScaleResult:
     mean_reverse_work: Measured | None = None
     delta_f: FreeEnergy = field(default_factory=FreeEnergy)
     landscape: Landscape | None = None
+    experiment: ProtocolResults | None = None
     warnings: list[str] = field(default_factory=list)  # of the measurement, not of an estimator
 
     def to_json(self) -> dict[str, Any]:
@@ -42,6 +48,7 @@ class ScaleResult:
             "trials_flagged": self.trials_flagged,
             "trials_requested": self.trials_requested,
             "clamped_ticks": self.clamped_ticks,
+            "rig_time_s": self.rig_time,
             "mean_work": to_json(self.mean_work),
             "mean_work_errors": self.work_errors,
             "mean_reverse_work": to_json(self.mean_reverse_work),
@@ -60,11 +67,17 @@ class ScaleResult:
                 "hopping_rate_per_s": to_json(landscape.hopping_rate),
                 "hopping_rate_theory_per_s": landscape.hopping_rate_theory,
             }
+        if self.experiment:
+            own = asdict(self.experiment)
+            document["experiment"] = own["values"]
+            document["experiment_table"], document["experiment_plots"] = own["table"], own["plots"]
         return document
 
 
 @dataclass
 class Results:
+    """A whole run. `to_json` gives the document that docs/file-format.md describes."""
+
     path: Path
     status: str  # complete, interrupted or failed
     stop_reason: str
@@ -81,6 +94,12 @@ class Results:
             for scale in self.scales
             for warning in scale.delta_f.warnings
         ]
+
+    def experiment_tables(self) -> tuple[Columns, Columns]:
+        """The protocol's own values with a row for each λ, and its own table. Each may be empty."""
+        return results_tables(
+            [(s.lambda_requested, s.experiment) for s in self.scales if s.experiment]
+        )
 
     @property
     def warnings(self) -> list[str]:

@@ -6,19 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import h5py
-import numpy as np
 from pydantic import ValidationError
 
+from tweezer_ctl.analysis.experiment import built_in_protocol, compute_results
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.calibration.reuse import differences, load_calibration, read_calibration
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.protocols import Protocol
 from tweezer_ctl.physics.protocols.schedule import Floats
-from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.formats import RUN, open_any
 from tweezer_ctl.storage.frames import read_rig
 from tweezer_ctl.storage.replay import replay
 from tweezer_ctl.storage.runfile.log import read_alarms, read_warnings
+from tweezer_ctl.storage.runfile.scales import describe_experiment, describe_work
 
 
 @contextmanager
@@ -39,10 +40,21 @@ def open_run(
 
 
 class Run:
-    """Made by `open_run`. `scales` has one entry for each λ that was begun."""
+    """Made by `open_run`. `scales` has one entry for each λ that was begun.
 
-    def __init__(self, file: h5py.File, calibration: Calibration | None = None) -> None:
-        self.file = file
+    Only the run that wrote the file passes its `protocol`, and `just_recorded`, by which the
+    stored work and statistics are taken as they are.
+    """
+
+    def __init__(
+        self,
+        file: h5py.File,
+        calibration: Calibration | None = None,
+        protocol: Protocol | None = None,
+        just_recorded: bool = False,
+    ) -> None:
+        self.file, self.just_recorded = file, just_recorded
+        self.protocol = protocol or built_in_protocol(file)
         self.status = str(file.attrs["status"])
         self.stop_reason = str(file.attrs["stop_reason"])
         self.config_text: str = file["config/typed"][()].decode()
@@ -68,14 +80,11 @@ class Run:
         return x, self.rig.code_to_position(group["aod_x"][()])
 
 
-def add_work(file: h5py.File) -> None:
-    """Put each trial's work into a run file that is being assembled."""
-    if file.attrs.get("format") != RUN.name:
-        return
-    for scale in Run(file).scales:
-        path, edit = scale.group.name, Edit()
-        edit.array(f"{path}/work", scale.work, "kT_lambda", "NaN where the trial is flagged")
-        edit.array(f"{path}/valid", scale.valid.astype(np.int8), "1", "0 where an alarm flagged it")
-        edit.array(f"{path}/offset", scale.offset, "m", "the detector's, as the work uses it")
-        replay(file, [edit.encode()])
+def store_derived(run: Run) -> None:
+    """Put each trial's work and the protocol's own results into a file that is being assembled."""
+    for index, scale in enumerate(run.scales):
+        edit = describe_work(index, scale.work, scale.valid, scale.offset)
+        if results := compute_results(scale):
+            describe_experiment(edit, index, results)
+        replay(run.file, [edit.encode()])
         scale.forget()

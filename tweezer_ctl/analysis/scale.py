@@ -31,7 +31,7 @@ class Scale:
     def __init__(self, run: "Run", group: h5py.Group) -> None:
         if not (run.calibration and run.own_calibration):
             raise KeyError("calibration/record")  # it is journalled before any λ
-        self.group, self.calibration, self._run = group, run.calibration, run
+        self.group, self.calibration, self.run = group, run.calibration, run
         setup, schedule = read_scale(group)
         self.setup, self.schedule = _converted(
             setup, schedule, run.own_calibration, run.calibration
@@ -51,6 +51,7 @@ class Scale:
 
     @property
     def lambda_(self) -> Measured:
+        """As measured, with the baseline's error too."""
         return self.calibration.full_lambda(self.setup.tunings[0])
 
     @property
@@ -62,7 +63,7 @@ class Scale:
     def trials(self) -> Trials:
         """The stored row of each trial. Its statistics are recomputed if the waits were kept."""
         trials = read_trials(self.group)
-        if self._record == "all":
+        if self._record == "all" and not self.run.just_recorded:
             for rows in self._batches(trials["first_row"]):
                 first = trials["first_row"][rows]
                 qpd, aod, flags = (self._read(name, first) for name in ("qpd_x", "aod_x", "flags"))
@@ -79,7 +80,7 @@ class Scale:
         """False where a fault touched the trial or its wait. The work plays no part in this."""
         trials = self.trials
         valid = trials["flags"] & _SPOILT == 0
-        for logged in self._run.alarms:
+        for logged in self.run.alarms:
             during = (trials["stop_time"] >= logged.alarm.start) & (
                 trials["start_time"] <= logged.alarm.stop
             )
@@ -94,6 +95,8 @@ class Scale:
     @cached_property
     def work(self) -> Floats:
         """In kT_λ. It is NaN for a flagged trial."""
+        if self._has_stored_work:
+            return self.group["work"][()]
         work = np.empty(len(self.trials))
         for rows, x in self.batches():
             work[rows] = self.meter.work(x, self.direction[rows])
@@ -121,16 +124,20 @@ class Scale:
         x -= (offset / sigma)[:, None]
         return x
 
-    def theory(self, reverse: bool = False, speed: float = 1.0) -> Theory:
-        """An ideal rig at the measured λ times `speed`, with this schedule and this wait."""
+    def theory(self, reverse: bool = False, factor: float = 1.0) -> Theory:
+        """An ideal rig at the measured λ times `factor`, with this schedule and this wait."""
         schedule = self.schedule.reversed() if reverse else self.schedule
-        relaxation = self.clock.relaxation(self.setup.lambda_.value * speed)
+        relaxation = self.clock.relaxation(self.setup.lambda_.value * factor)
         return schedule.theory(relaxation, self.setup.layout.waits)
 
     def forget(self) -> None:
-        """Free the arrays of this λ. They are computed again if they are needed."""
-        for name in ("trials", "valid", "offset", "work"):
+        """Free the arrays of this λ, apart from work that would have to be computed again."""
+        for name in ("trials", "valid", "offset", *["work"] * self._has_stored_work):
             vars(self).pop(name, None)
+
+    @property
+    def _has_stored_work(self) -> bool:
+        return self.run.just_recorded and "work" in self.group
 
     @property
     def _width(self) -> int:

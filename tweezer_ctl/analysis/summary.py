@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from tweezer_ctl.analysis.budget import Budget
+from tweezer_ctl.analysis.experiment import protocol_results
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run, open_run
 from tweezer_ctl.analysis.scale import Scale
@@ -15,11 +16,11 @@ from tweezer_ctl.physics.estimators import FreeEnergy, estimate
 from tweezer_ctl.physics.estimators.checks import inefficiency
 from tweezer_ctl.physics.protocols.schedule import Floats
 
-DISAGREES = 4.0  # standard errors
-_TOLERANCE = 0.03  # of λ and of the variance
-_POTENTIAL_TOLERANCE = 0.2  # kT
+DISAGREES = 4.0  # standard errors, which chance exceeds in one check of 16,000
+_TOLERANCE = 0.03  # of λ and of the variance: what a reused calibration may be off by
+_POTENTIAL_TOLERANCE = 0.2  # kT, which is a fifth of the density
 _MOST_ALARMS_LISTED = 10
-_ENOUGH_TO_JUDGE = 30  # trials
+ENOUGH_TO_JUDGE = 30  # trials, with which an error is itself known to 13%
 
 
 def analyze(path: Path | str, calibration: Path | str | None = None) -> Results:
@@ -29,6 +30,7 @@ def analyze(path: Path | str, calibration: Path | str | None = None) -> Results:
 
 
 def summarise(run: Run) -> Results:
+    """The results of an open run, one λ at a time."""
     scales = [_summarise_scale(scale) for scale in run.scales]
     warnings = [] if run.status == "complete" else [_why_not_complete(run)]
     if (parts := len(run.file["parts"])) > 1:
@@ -67,6 +69,7 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
         trials_flagged=int((~valid).sum()),
         trials_requested=setup.trials,
         clamped_ticks=int(scale.trials["clamped"].sum()),
+        rig_time=len(valid) * setup.layout.ticks * scale.clock.tick,
         true_delta_f=scale.schedule.delta_f(),
         closed_form_work=setup.closed_form_work,
         landscape=scale.methods.landscape(scale, scale.schedule),
@@ -76,6 +79,9 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
     elif result.trials:
         result.mean_work = result.theory_work = Measured(0, 0)
     result.warnings = _doubts(result, scale, variance)
+    if found := protocol_results(scale):
+        result.experiment = found
+        result.warnings += found.warnings
     scale.forget()
     return result
 
@@ -83,7 +89,7 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
 def _add_work(result: ScaleResult, scale: Scale) -> None:
     forward, reverse = (scale.work[scale.valid & (scale.direction == sign)] for sign in (1, -1))
     expected = scale.theory().mean_work
-    faster = scale.theory(speed=1 + scale.setup.lambda_.relative_error).mean_work
+    faster = scale.theory(factor=1 + scale.setup.lambda_.relative_error).mean_work
     result.theory_work = Measured(expected, abs(faster - expected))
     if len(forward) < 2:
         return
@@ -97,8 +103,10 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
     variance = _mean((forward - mean.value) ** 2).scaled(len(forward) / (len(forward) - 1))
     result.work_variance = variance.widened(variance.value * budget.temperature)
     if len(reverse) >= 2:
-        back = _mean(reverse)
-        result.mean_reverse_work = back.widened(budget.of_work(back.value, reverse=True))
+        reverse_mean = _mean(reverse)
+        result.mean_reverse_work = reverse_mean.widened(
+            budget.of_work(reverse_mean.value, reverse=True)
+        )
     scale_error = math.hypot(0.02, budget.temperature)
     both = reverse if scale.setup.alternates else None
     result.delta_f = _widened(estimate(forward, both, scale_error=scale_error), budget, mean.value)
@@ -137,7 +145,7 @@ def _doubts(result: ScaleResult, scale: Scale, variance: Measured) -> list[str]:
             f"the trap was clamped in {result.clamped_ticks:,} ticks. "
             "Raise device.limits.max_deflection."
         )
-    if result.trials < _ENOUGH_TO_JUDGE:
+    if result.trials < ENOUGH_TO_JUDGE:
         return doubts
     mean, theory, bar = result.mean_work, result.theory_work, result.delta_f.bar
     if mean and theory and _disagree(mean, theory):

@@ -48,9 +48,12 @@ def analyze(
     from tweezer_ctl.analysis.summary import analyze as analyze_run
     from tweezer_ctl.cli.summary import show_results
 
-    results = analyze_run(run, calibration)
     if report or export:
-        from tweezer_ctl.report import write_report
+        from tweezer_ctl.cli.interpreter import tuned_for_reports
+        from tweezer_ctl.report.writing import analyze_and_report
 
-        results.report = write_report(run, report, calibration=calibration, export=export)
+        with tuned_for_reports():
+            results = analyze_and_report(run, report, export, calibration, thorough=True)
+    else:
+        results = analyze_run(run, calibration)
     show_results(results, as_json)

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from tweezer_ctl.cli.common import FAILED, HELP, INTERRUPTED, PATH, Command, json_option
+from tweezer_ctl.cli.interpreter import tuned_for_reports
 
 
 @click.command(cls=Command, context_settings=HELP)
@@ -45,7 +46,7 @@ def run(
     from tweezer_ctl.cli.summary import show_results
     from tweezer_ctl.experiment.run import run_experiment
 
-    with ExitStack() as stack:
+    with ExitStack() as stack, tuned_for_reports():
         observers = []
         if live:
             from tweezer_ctl.cli.live import live_view

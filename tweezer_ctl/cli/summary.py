@@ -14,13 +14,17 @@ def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None
     """Never wrapped or cut, so that it reads the same in a log. A dash is a missing result."""
     cells = [
         list(titles),
-        *([("–" if cell is None else str(cell)) for cell in row] for row in rows),
+        *(list(map(_text, row)) for row in rows),
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
         click.echo("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
     click.echo()
+
+
+def _text(cell: object) -> str:
+    return "–" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell)
 
 
 def print_calibration(calibration: Calibration) -> None:
@@ -44,10 +48,22 @@ def show_results(results: Results, as_json: bool, said_elsewhere: str = "") -> N
         if results.calibration:
             print_calibration(results.calibration)
         _print_scales(results.scales)
+        _print_experiment(results)
         click.echo(f"Run file: {results.path} ({results.status})")
         if results.report:
             click.echo(f"Report:   {results.report}")
     print_warnings(w for w in results.warnings if not (said_elsewhere and said_elsewhere in w))
+
+
+def _print_experiment(results: Results) -> None:
+    titles = ("The protocol's own results", "The protocol's own table")
+    for title, columns in zip(titles, results.experiment_tables(), strict=True):
+        if columns:
+            click.echo(title)
+            print_table(list(columns), list(zip(*columns.values(), strict=True)))
+    plots = (plot.title for s in results.scales if s.experiment for plot in s.experiment.plots)
+    if names := ", ".join(dict.fromkeys(plots)):
+        click.echo(f"The protocol's own figure, which the report draws: {names}\n")
 
 
 def _print_scales(scales: list[ScaleResult]) -> None:

@@ -8,14 +8,14 @@ from tweezer_ctl.base.errors import TweezerError
 from tweezer_ctl.calibration.reuse import load_calibration
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.config import Config, load_config
-from tweezer_ctl.experiment.run import dated_name, recover, stoppable
+from tweezer_ctl.experiment.recording import Recording
+from tweezer_ctl.experiment.run import dated_name, stoppable
 from tweezer_ctl.experiment.sequencer.progress import Progress
-from tweezer_ctl.experiment.sequencer.recording import Recording
 from tweezer_ctl.experiment.sequencer.sequence import Sequence
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.rig import StopRequest
 from tweezer_ctl.rig.observer import Observer, Observers
-from tweezer_ctl.storage import require_space
+from tweezer_ctl.storage import assemble, require_space
 from tweezer_ctl.storage.disk import require_folder
 from tweezer_ctl.storage.formats import CALIBRATION
 
@@ -24,6 +24,8 @@ _BYTES_A_FRAME = 40  # in the journal and in the file, with some to spare
 
 @dataclass(frozen=True)
 class SavedCalibration:
+    """A calibration, its file, and the picture of its fits if that could be drawn."""
+
     calibration: Calibration
     path: Path
     figure: Path | None
@@ -46,7 +48,7 @@ def calibrate(
     with stoppable(stop, observer, path):
         recording = Recording(config, path, CALIBRATION, Progress(), observer, stop)
         outcome = recording.make(Sequence.calibrate_only)
-        warnings = recover(path).warnings
+        warnings = assemble(path, last=outcome.unsaved).warnings
     if outcome.status == "interrupted":
         observer.message(f"The trap is at rest, and {path} has the traces taken so far.")
         raise KeyboardInterrupt

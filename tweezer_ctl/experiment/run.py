@@ -2,26 +2,26 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 
 from tweezer_ctl.analysis.results import Results
-from tweezer_ctl.analysis.run import add_work, open_run
+from tweezer_ctl.analysis.run import Run, store_derived
 from tweezer_ctl.analysis.summary import summarise
 from tweezer_ctl.base.errors import InputError, TweezerError
 from tweezer_ctl.calibration.nominal import nominal_plan
 from tweezer_ctl.config import Config, load_config
 from tweezer_ctl.config.plan import Plan
 from tweezer_ctl.config.plan.limits import check_limits
-from tweezer_ctl.experiment.sequencer.forecast import forecast
+from tweezer_ctl.experiment.recording import Outcome, Recording
+from tweezer_ctl.experiment.sequencer.forecast import forecast, seconds_left
 from tweezer_ctl.experiment.sequencer.progress import Progress, read_progress
-from tweezer_ctl.experiment.sequencer.recording import Outcome, Recording
 from tweezer_ctl.rig import StopRequest
 from tweezer_ctl.rig.observer import Observer, Observers
-from tweezer_ctl.storage import Assembled, assemble, journal_path, require_space
+from tweezer_ctl.storage import Assembled, assembling, journal_path, require_space
 from tweezer_ctl.storage.disk import recover_command, require_folder
-from tweezer_ctl.storage.formats import RUN
+from tweezer_ctl.storage.formats import RUN, open_any
 
 _SPARE_DISK = 1.1
 
@@ -37,8 +37,9 @@ def run_experiment(
 ) -> Results:
     """Run a config into `output`, which by default is named after the config and the time.
 
-    Errors raised before the rig is open leave no file. After that, every way out leaves the rig
-    safe and the data stored, and the result's `status` says how the run ended.
+    A refusal before the rig is open leaves no file. After that, every way out leaves the rig safe
+    and the data stored, and the result's `status` says how the run ended. It still raises if the
+    measured bead breaks a limit, or if the file cannot be built or analysed.
     """
     config = load_config(config)
     plan = nominal_plan(config)
@@ -53,30 +54,40 @@ def run_experiment(
     else:
         require_space(path.parent, _disk_needed(config, plan, path, progress))
         with stoppable(stop, observer, path):
+            seconds = seconds_left(config, plan, progress)
             recording = Recording(config, path, RUN, progress, observer, stop)
-            outcome = recording.make(lambda sequence: sequence.run(plan))
+            outcome = recording.make(lambda sequence: sequence.run(seconds))
             observer.stage("Writing the file")
-            warnings += recover(path).warnings
+            with assembling(path, last=outcome.unsaved) as built:
+                if built.draft:
+                    store_derived(Run(built.draft, protocol=config.protocol, just_recorded=True))
+            warnings += built.warnings
     if isinstance(outcome.error, InputError):
         raise InputError(f"{outcome.error}\nThe trap is at rest, and {path} has the calibration.")
-    results = _analysed(path, observer)
-    if outcome.status != results.status:  # the disk could not take the last word
-        results.status, results.stop_reason = outcome.status, outcome.reason
-        results.run_warnings[0] = f"The run failed: {outcome.reason}"
-    results.run_warnings += warnings
-    if report and results.calibration and not outcome.in_a_hurry:
-        observer.stage("Writing the report")
-        _add_report(results)
+    with ExitStack() as stack:
+        with _analysing(path, observer):
+            file = stack.enter_context(open_any(path, RUN))
+            run = Run(file, protocol=config.protocol, just_recorded=not progress.complete)
+            results = summarise(run)
+        results.run_warnings += warnings
+        if report and results.calibration and not outcome.skip_report:
+            observer.stage("Writing the report")
+            _add_report(run, results)
     return results
 
 
 def recover(path: Path | str, output: Path | str | None = None) -> Assembled:
     """Build a valid file from the journal that a dead run left beside `path`."""
-    return assemble(path, add_work, output)
+    with assembling(path, output) as built:
+        if built.draft and built.draft.attrs.get("format") == RUN.name:
+            store_derived(Run(built.draft))
+    return built
 
 
 @contextmanager
 def stoppable(stop: StopRequest, observer: Observer, path: Path) -> Iterator[None]:
+    """Within the block, Ctrl-C asks for a stop and says what follows."""
+
     def explain() -> None:
         observer.message(
             "Stopping: the trial is being finished and the file closed. "
@@ -93,6 +104,7 @@ def stoppable(stop: StopRequest, observer: Observer, path: Path) -> Iterator[Non
 
 
 def dated_name(config: Config, suffix: str = "") -> Path:
+    """A free name in this folder, from the config's name and the time."""
     stem = f"{Path(config.source.name).stem}{suffix}-{datetime.now():%Y%m%d-%H%M%S}"
     names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.h5") for n in range(1, 1000))
     return next(name for name in names if not (name.exists() or journal_path(name).exists()))
@@ -128,11 +140,11 @@ def _disk_needed(config: Config, plan: Plan, path: Path, progress: Progress) -> 
     return _SPARE_DISK * (left * needed + path.stat().st_size)  # the file is rebuilt beside itself
 
 
-def _analysed(path: Path, observer: Observer) -> Results:
+@contextmanager
+def _analysing(path: Path, observer: Observer) -> Iterator[None]:
     observer.stage("Analysing")
     try:
-        with open_run(path) as run:
-            return summarise(run)
+        yield
     except KeyboardInterrupt:
         observer.message(f"The data are safe in {path}. Try 'tweezer analyze {path}'.")
         raise
@@ -143,11 +155,11 @@ def _analysed(path: Path, observer: Observer) -> Results:
         ) from error
 
 
-def _add_report(results: Results) -> None:
+def _add_report(run: Run, results: Results) -> None:
     try:
-        from tweezer_ctl.report import write_report
+        from tweezer_ctl.report import destinations, writing
 
-        results.report = write_report(results.path)
+        writing.write(run, results, destinations.default_page(results.path))
     except KeyboardInterrupt:
         results.run_warnings.append("The report was skipped. Try 'tweezer analyze' with --report.")
     except Exception as error:

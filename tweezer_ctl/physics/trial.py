@@ -37,7 +37,7 @@ class TrialLayout:
 
     @property
     def waits(self) -> tuple[int, int]:
-        """The ticks at rest before the way there, and before the way back."""
+        """The ticks at rest before the forward path, and before the reverse one."""
         return self.wait, self.tail if self.returns else self.wait
 
     @property
@@ -50,6 +50,6 @@ class TrialLayout:
 
     def rows(self) -> NDArray[np.intp]:
         """The schedule's row at each tick of a forward trial."""
-        there = np.minimum(np.arange(1, self.steps + self.tail + 1), self.steps)
-        back = [self.steps - there] if self.returns else []
-        return np.concatenate([np.zeros(self.lead, np.intp), there, *back])
+        forward = np.minimum(np.arange(1, self.steps + self.tail + 1), self.steps)
+        reverse = [self.steps - forward] if self.returns else []
+        return np.concatenate([np.zeros(self.lead, np.intp), forward, *reverse])

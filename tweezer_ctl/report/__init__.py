@@ -19,7 +19,8 @@ def write_report(
     page's path, or None if there is only an export.
     """
     # Late, because the calibration draws with `plate` and must not load the Monte Carlo.
-    from tweezer_ctl.report.writing import write
+    from tweezer_ctl.report.writing import analyze_and_report
 
-    page, folder = (None if path is None else Path(path) for path in (report, export))
-    return write(Path(run), page, folder, None if calibration is None else Path(calibration))
+    paths = (None if path is None else Path(path) for path in (report, export, calibration))
+    page, folder, other = paths
+    return analyze_and_report(Path(run), page, folder, other).report

@@ -73,14 +73,17 @@ def repeat_ideally(job: Ensemble, budget: float) -> Ideal | None:
         return None
     repeats = int(np.clip(budget // _cost(smaller), _FEWEST_REPEATS, REPEATS))
     share, ranks = _trials(smaller) / _trials(job), share_ranks(smaller.forward_trials)
-    forward = np.empty((_KEPT_REPEATS, min(smaller.forward_trials, _KEPT_VALUES)))
-    reverse = np.empty((_KEPT_REPEATS, min(smaller.reverse_trials, _KEPT_VALUES)))
+    kept_forward = np.empty((_KEPT_REPEATS, min(smaller.forward_trials, _KEPT_VALUES)))
+    kept_reverse = np.empty((_KEPT_REPEATS, min(smaller.reverse_trials, _KEPT_VALUES)))
     shares = np.empty((repeats, len(ranks)))
 
-    def keep(repeat: int, there: Floats, back: Floats) -> None:
-        shares[repeat] = lowest_work_share(there)[-ranks]
+    def keep(repeat: int, forward: Floats, reverse: Floats) -> None:
+        shares[repeat] = lowest_work_share(forward)[-ranks]
         if repeat < _KEPT_REPEATS:
-            forward[repeat], reverse[repeat] = there[:_KEPT_VALUES], back[:_KEPT_VALUES]
+            kept_forward[repeat], kept_reverse[repeat] = (
+                forward[:_KEPT_VALUES],
+                reverse[:_KEPT_VALUES],
+            )
 
     with open_workers(None) as threads:
         spread = spread_over_repeats(smaller, repeats, _SEED, threads, keep)
@@ -89,8 +92,8 @@ def repeat_ideally(job: Ensemble, budget: float) -> Ideal | None:
         repeats,
         share,
         spread if share == 1 else _for_more_trials(spread, share),
-        forward.ravel(),
-        reverse.ravel(),
+        kept_forward.ravel(),
+        kept_reverse.ravel(),
         shares if share == 1 else None,
         finer_steps(one_way, FINER, _SEED) if one_way else None,
     )

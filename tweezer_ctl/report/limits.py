@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from hal.rig import Rig
+from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.protocols.results import Series
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 _SAMPLED_FRAMES, _SAMPLED_TRIALS = 2**19, 100
@@ -17,7 +17,7 @@ _OFFSET_POINTS = 12
 
 
 @dataclass(frozen=True)
-class Strain:
+class Excursion:
     """The distance from bead to trap is the force over κ_λ. Lengths are in metres."""
 
     distance: Measured  # rms
@@ -25,7 +25,7 @@ class Strain:
     largest_deflection: float
 
 
-def strain(scale: Scale, rig: Rig) -> Strain:
+def excursion(scale: Scale, rig: Rig) -> Excursion:
     """From trials spread evenly through the λ, so that the cost is bounded."""
     layout, valid = scale.setup.layout, np.flatnonzero(scale.valid)
     recorded = layout.recorded(str(scale.group.file.attrs["record"]))
@@ -45,11 +45,11 @@ def strain(scale: Scale, rig: Rig) -> Strain:
         deflection = max(deflection, np.abs(trap).max())
     rms = math.sqrt(np.mean(squares))
     error = np.std(squares) / math.sqrt(max(len(squares) - 1, 1)) / (2 * rms)
-    return Strain(Measured(rms, error), farthest, deflection)
+    return Excursion(Measured(rms, error), farthest, deflection)
 
 
 def expected_distance(scale: Scale) -> float:
-    """The rms of `strain` on an ideal rig. With feedback it is that of the noise alone."""
+    """The rms of `excursion` on an ideal rig. With feedback it is that of the noise alone."""
     lag = scale.schedule.mean_square_lag(scale.relaxation, scale.setup.layout.waits)
     square = _noise(scale) ** 2 + lag
     return math.sqrt(np.mean(square)) * scale.clock.sigma
@@ -80,7 +80,7 @@ class Drift:
     time: Floats
     used: Floats  # the offset that the work uses, at `time`
     speed: Measured | None
-    excursion: Measured  # the mean offset, less that measured before the first trial
+    change: Measured  # the mean offset, less that measured before the first trial
 
 
 def drift(scale: Scale) -> Drift:

@@ -8,13 +8,13 @@ import h5py
 import jinja2
 from markupsafe import Markup, escape
 
+from tweezer_ctl.analysis.summary import ENOUGH_TO_JUDGE
 from tweezer_ctl.report.destinations import PAGE_START
 from tweezer_ctl.report.figures import SECTIONS
 from tweezer_ctl.report.ideal import REPEATS
 from tweezer_ctl.report.study import Study
 from tweezer_ctl.report.tables import Table
 
-_ENOUGH_TO_JUDGE = 30  # trials, below which the analysis does not compare a λ with theory
 _UNUSED_ID = re.compile(r'<g id="[^"]*">')
 
 
@@ -45,7 +45,7 @@ def verdict(study: Study) -> Verdict:
     results = study.results
     trials = sum(scale.trials for scale in results.scales)
     asked = int(study.run.file.attrs["scales_requested"])
-    done = f"{trials:,} usable trials, at {len(study.speeds)} of {asked} λ."
+    done = f"{trials:,} usable trials, at {len(study.views)} of {asked} λ."
     if results.calibration is None:
         done = "It ended before it was calibrated, so there are no results."
     if results.status != "complete":
@@ -54,8 +54,8 @@ def verdict(study: Study) -> Verdict:
         return Verdict(grade, headline, done)
     if count := len(results.run_warnings):
         return Verdict("doubtful", f"Complete, with {count} warning{'s' * (count > 1)}", done)
-    moving = (s for s in study.speeds if not s.scale.schedule.is_static)
-    if any(speed.result.trials < _ENOUGH_TO_JUDGE for speed in moving):
+    moving = (s for s in study.views if not s.scale.schedule.is_static)
+    if any(view.result.trials < ENOUGH_TO_JUDGE for view in moving):
         return Verdict("doubtful", "Complete, with too few trials to judge", done)
     return Verdict("good", "The run is good", f"{done} No alarm was raised, and no check failed.")
 

@@ -2,6 +2,7 @@
 
 import io
 import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -39,6 +40,7 @@ _STYLE = {
 # Inches. Fixed margins draw three times as fast as a layout that measures its text.
 _LEFT, _RIGHT, _BELOW, _ABOVE, _HEIGHT, _LEGEND_ROW = 0.85, 0.15, 0.52, 0.3, 3.0, 0.2
 _WIDTHS = {1: 5.0, 2: 4.4, 3: 3.5}
+_STYLED = threading.RLock()
 _UNDATED = {"svg": dict.fromkeys(("Date", "Creator", "Format", "Type"))}
 
 
@@ -85,9 +87,13 @@ def panel_letter(index: int) -> str:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Whatever the user's own matplotlibrc says."""
+    """Whatever the user's own matplotlibrc says, which holds again after the block.
+
+    Matplotlib takes fonts for SVG and PDF only from its global settings. The lock keeps two
+    threads from restoring each other's.
+    """
     settings: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
-    with matplotlib.rc_context(settings | _STYLE):
+    with _STYLED, matplotlib.rc_context(settings | _STYLE):
         yield
 
 

@@ -1,6 +1,5 @@
 """All that the figures and tables draw on."""
 
-import sys
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -10,23 +9,22 @@ from typing import Any
 
 import h5py
 
+from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.analysis.summary import summarise
-from tweezer_ctl.physics.protocols.results import Series
 from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.physics.spectrum import FitError, FitOptions, SpectrumFit, fit_trace
 from tweezer_ctl.report import ideal, limits
 from tweezer_ctl.report.calibration import Fits
-from tweezer_ctl.report.course import Course, follow
 from tweezer_ctl.report.marks import ranked_style
 from tweezer_ctl.report.stored_config import stored_fit_options
+from tweezer_ctl.report.trajectory import MeanTrajectory, mean_trajectory
 
 
 @dataclass(eq=False)
-class Speed:
-    """One λ of the run."""
+class ScaleView:
+    """One λ as the report shows it: its trials, its results and what is drawn from them."""
 
     study: "Study"
     scale: Scale
@@ -60,7 +58,7 @@ class Speed:
 
     def condense(self) -> None:
         """Take all that is needed from the trials, and free them before the next λ."""
-        for name in ("at_rest", "strain", "drift", *(("_work", "course") * self.does_work)):
+        for name in ("at_rest", "excursion", "drift", *(("_work", "trajectory") * self.does_work)):
             with suppress(Exception):  # it is raised again in the figure that needs it
                 getattr(self, name)
         self.scale.forget()
@@ -73,16 +71,16 @@ class Speed:
         return self.simulation.result()
 
     @cached_property
-    def course(self) -> Course:
-        return follow(self.scale)
+    def trajectory(self) -> MeanTrajectory:
+        return mean_trajectory(self.scale)
 
     @cached_property
     def at_rest(self) -> Series | None:
         return self.scale.methods.density_at_rest(self.scale, self.result.landscape)
 
     @cached_property
-    def strain(self) -> limits.Strain:
-        return limits.strain(self.scale, self.study.run.rig)
+    def excursion(self) -> limits.Excursion:
+        return limits.excursion(self.scale, self.study.run.rig)
 
     @cached_property
     def drift(self) -> limits.Drift:
@@ -102,17 +100,18 @@ class Speed:
 
 
 class Study:
-    def __init__(self, run: Run, calibration_file: h5py.File) -> None:
+    """A run and its results. `views` rise in λ, and `working` are those that did work."""
+
+    def __init__(self, run: Run, results: Results, calibration_file: h5py.File) -> None:
         """`calibration_file` holds the calibration in use, and is usually the run's own."""
-        self.run, self.calibration_file = run, calibration_file
-        self.results: Results = summarise(run)
+        self.run, self.results, self.calibration_file = run, results, calibration_file
         pairs = zip(run.scales, self.results.scales, strict=True)
         ordered = sorted((pair for pair in pairs if pair[1].trials), key=_lambda_of)
-        self.speeds = [
-            Speed(self, scale, result, ranked_style(rank, len(ordered)))
+        self.views = [
+            ScaleView(self, scale, result, ranked_style(rank, len(ordered)))
             for rank, (scale, result) in enumerate(ordered)
         ]
-        self.working = [speed for speed in self.speeds if speed.does_work]
+        self.working = [view for view in self.views if view.does_work]
 
     @cached_property
     def fit_options(self) -> FitOptions:
@@ -128,27 +127,24 @@ class Study:
     @contextmanager
     def underway(self) -> Iterator[None]:
         """Read the trials. The Monte Carlo runs in the background, while figures are drawn."""
-        pool, interval = ThreadPoolExecutor(1), sys.getswitchinterval()
-        # Drawing never lets go of the GIL, and each repeat needs it back about a hundred times.
-        sys.setswitchinterval(2e-4)
+        pool = ThreadPoolExecutor(1)
         try:
-            for speed in self.speeds:
-                if speed.does_work:
-                    job, budget = ideal.job_of(speed.scale), ideal.BUDGET / len(self.working)
-                    speed.simulation = pool.submit(ideal.repeat_ideally, job, budget)
-                speed.condense()
+            for view in self.views:
+                if view.does_work:
+                    job, budget = ideal.job_of(view.scale), ideal.BUDGET / len(self.working)
+                    view.simulation = pool.submit(ideal.repeat_ideally, job, budget)
+                view.condense()
             yield
         finally:
-            sys.setswitchinterval(interval)
             pool.shutdown(cancel_futures=True)
 
     def monte_carlo_notes(self) -> list[str]:
         """Wherever the Monte Carlo is less than it should be, or doubts an estimator."""
         notes = []
-        for speed in self.working:
-            assert speed.simulation
-            where, found = f"At {speed.label} the Monte Carlo", speed.ideal
-            if error := speed.simulation.exception():
+        for view in self.working:
+            assert view.simulation
+            where, found = f"At {view.label} the Monte Carlo", view.ideal
+            if error := view.simulation.exception():
                 notes.append(f"{where} failed, so its error bars are missing: {error!r}")
             elif found is None:
                 notes.append(
@@ -164,7 +160,7 @@ class Study:
             elif found.repeats < ideal.REPEATS:
                 notes.append(f"{where} was scaled down to {found.repeats} repeats.")
             if found:
-                notes += [f"At {speed.label}, on an ideal rig: {w}" for w in found.spread.warnings]
+                notes += [f"At {view.label}, on an ideal rig: {w}" for w in found.spread.warnings]
         return notes
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from tweezer_ctl.analysis.results import ScaleResult
@@ -9,7 +10,7 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.estimators import SPLIT_LABEL
 from tweezer_ctl.physics.spectrum import SpectrumFit
 from tweezer_ctl.report.spreadsheet import Value, to_csv
-from tweezer_ctl.report.study import Speed, Study
+from tweezer_ctl.report.study import ScaleView, Study
 
 Cell = Value | Measured
 
@@ -96,6 +97,18 @@ def summary(study: Study) -> Table | None:
     return _table(results, *columns, note=note)
 
 
+def experiment(which: int, study: Study) -> Table | None:
+    """The protocol's own values (0) or its own table (1)."""
+
+    def column(title: str, cells: list[Cell]) -> Column:
+        kinds = set(map(type, cells))
+        numbers = ".6g" if float in kinds else ","
+        return Column(title, cells, "±" if Measured in kinds else "" if str in kinds else numbers)
+
+    columns = study.results.experiment_tables()[which]
+    return Table([column(*each) for each in columns.items()]) if columns else None
+
+
 def error_budget(study: Study) -> Table | None:
     results = [result for result in study.results.scales if result.work_errors]
 
@@ -112,18 +125,18 @@ def error_budget(study: Study) -> Table | None:
     )
 
 
-def _corner(speed: Speed) -> Measured | None:
-    return speed.spectrum.corner_frequency if isinstance(speed.spectrum, SpectrumFit) else None
+def _corner(view: ScaleView) -> Measured | None:
+    return view.spectrum.corner_frequency if isinstance(view.spectrum, SpectrumFit) else None
 
 
 def limits(study: Study) -> Table | None:
     rig = study.run.rig
     return _table(
-        study.speeds,
+        study.views,
         ("λ asked", lambda s: s.result.lambda_requested, "g"),
         ("power drive (V)", lambda s: s.scale.setup.tunings[0].power, ".3f"),
         ("noise (nm)", lambda s: s.scale.setup.tunings[0].noise * 1e9, ".1f"),
-        ("largest deflection (nm)", lambda s: s.strain.largest_deflection * 1e9, ".0f"),
+        ("largest deflection (nm)", lambda s: s.excursion.largest_deflection * 1e9, ".0f"),
         ("clamped ticks", lambda s: s.result.clamped_ticks, ","),
         ("corner (Hz)", _corner, "±"),
         ("drift (nm/s)", lambda s: s.drift.speed and s.drift.speed.scaled(1e9), "±"),
@@ -204,6 +217,8 @@ _ATTRIBUTES = (
 )  # fmt: skip
 TABLES: dict[str, Callable[[Study], Table | None]] = {
     "summary": summary,
+    "experiment-values": partial(experiment, 0),
+    "experiment-table": partial(experiment, 1),
     "error-budget": error_budget,
     "limits": limits,
     "calibration": calibration,

@@ -1,11 +1,13 @@
 """From a run file to the page and the export."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
-from tweezer_ctl.analysis.run import open_run
+import h5py
+
+from tweezer_ctl.analysis.results import Results
+from tweezer_ctl.analysis.run import Run, open_run
+from tweezer_ctl.analysis.summary import summarise
 from tweezer_ctl.report import destinations
 from tweezer_ctl.report.figures import ENTRIES, Entry
 from tweezer_ctl.report.page import Content, Drawn, render_page
@@ -23,34 +25,48 @@ _EXPORT_NAMES = [
 ]
 
 
-def write(
-    run: Path, page: Path | None, folder: Path | None, calibration: Path | None
-) -> Path | None:
+def analyze_and_report(
+    path: Path,
+    page: Path | None,
+    folder: Path | None,
+    calibration: Path | None,
+    thorough: bool = False,
+) -> Results:
+    """Analyse a run file once, for both the caller and the report. See `write_report`."""
     with ExitStack() as stack:
-        opened = stack.enter_context(open_run(run, calibration))
+        run = stack.enter_context(open_run(path, calibration, thorough=thorough))
         if page is None and folder is None:
-            page = destinations.default_page(run)
+            page = destinations.default_page(path)
         if folder is not None:
             destinations.check_export(folder, _EXPORT_NAMES)
         if page is not None:
             destinations.check_page(page, folder)
-        source = opened.file
-        if calibration is not None:
-            source = stack.enter_context(open_any(calibration, CALIBRATION, RUN))
-        formats = ["svg"] * bool(page) + ["pdf", "png", "csv"] * bool(folder)
-        content = _content(Study(opened, source), formats)
-        text = render_page(content, "page.html.j2") if page else ""
-        files = _export(content) if folder else {}
+        source = calibration and stack.enter_context(open_any(calibration, CALIBRATION, RUN))
+        write(run, results := summarise(run), page, folder, source)
+    return results
+
+
+def write(
+    run: Run,
+    results: Results,
+    page: Path | None,
+    folder: Path | None = None,
+    calibration_file: h5py.File | None = None,
+) -> None:
+    """Draw results that are at hand into `page` and `folder`, and set `results.report`."""
+    formats = ["svg"] * bool(page) + ["pdf", "png", "csv"] * bool(folder)
+    content = _content(Study(run, results, calibration_file or run.file), formats)
+    text = render_page(content, "page.html.j2") if page else ""
     if folder is not None:
-        destinations.write_export(folder, files, _EXPORT_NAMES)
+        destinations.write_export(folder, _export(content), _EXPORT_NAMES)
     if page is not None:
         destinations.write_page(page, text)
-    return page
+    results.report = page
 
 
 def _content(study: Study, formats: list[str]) -> Content:
     content = Content(study)
-    with _old_objects_set_aside(), study.underway(), house_style():
+    with study.underway(), house_style():
         for entry in sorted(ENTRIES, key=lambda entry: entry.waits):
             try:
                 if drawn := _draw(entry, study, formats):
@@ -65,18 +81,6 @@ def _content(study: Study, formats: list[str]) -> Content:
         except Exception as error:
             content.failures[name] = f"{type(error).__name__}: {error}"
     return content
-
-
-@contextmanager
-def _old_objects_set_aside() -> Iterator[None]:
-    """Figures set off full collections, which would spend a tenth of the time on loaded modules."""
-    frozen_by_the_caller = gc.get_freeze_count()
-    gc.freeze()
-    try:
-        yield
-    finally:
-        if not frozen_by_the_caller:
-            gc.unfreeze()
 
 
 def _draw(entry: Entry, study: Study, formats: list[str]) -> Drawn | None:

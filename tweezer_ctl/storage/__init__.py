@@ -1,6 +1,6 @@
 """Crash-safe storage: a journal of edits during a run, then one verified HDF5 file."""
 
-from tweezer_ctl.storage.assembly import Assembled, assemble, write_file
+from tweezer_ctl.storage.assembly import Assembled, assemble, assembling, write_file
 from tweezer_ctl.storage.disk import StorageError, journal_path, require_space
 from tweezer_ctl.storage.edit import Edit
 from tweezer_ctl.storage.journal import Journal
@@ -12,6 +12,7 @@ __all__ = [
     "Journal",
     "StorageError",
     "assemble",
+    "assembling",
     "journal_path",
     "open_stored",
     "require_space",

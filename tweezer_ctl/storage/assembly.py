@@ -3,9 +3,10 @@
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import h5py
@@ -19,21 +20,33 @@ from tweezer_ctl.storage.layout import Layout
 from tweezer_ctl.storage.records import Header, Reader
 from tweezer_ctl.storage.replay import replay
 
-Finish = Callable[[h5py.File], None]
 
-
-@dataclass(frozen=True)
+@dataclass
 class Assembled:
+    """A file that was built from its journal. `draft` is that file while it may be added to."""
+
     path: Path
-    warnings: list[str]
+    warnings: list[str] = field(default_factory=list)
+    draft: h5py.File | None = field(default=None, repr=False)
 
 
 def assemble(
-    run_path: Path | str, finish: Finish | None = None, output: Path | str | None = None
+    run_path: Path | str, output: Path | str | None = None, last: Edit | None = None
 ) -> Assembled:
+    """Build the file from its journal, with nothing added."""
+    with assembling(run_path, output, last) as built:
+        return built
+
+
+@contextmanager
+def assembling(
+    run_path: Path | str, output: Path | str | None = None, last: Edit | None = None
+) -> Iterator[Assembled]:
     """Build the run's file (or `output`) from its journal, and only then delete the journal.
 
-    `finish` may add derived data to the open file. If it raises, the file is built without it.
+    Within the block, derived data may be added to the `draft`, which is None if the file is whole
+    already. If the block raises, the file is built without them and there is a warning.
+    `last` is applied after the journal's own edits.
     """
     run_path = Path(run_path)
     target = run_path if output is None else Path(output)
@@ -43,22 +56,27 @@ def assemble(
     if target.resolve() == run_path.resolve():
         target = run_path
     if not journal.exists():
-        return _already_whole(target if target.exists() else run_path)
+        whole = target if target.exists() else run_path
+        yield Assembled(whole, [_already_whole(whole)])
+        return
     with disk.exclusive(run_path):
         try:
             with journal.open("rb") as file:
                 reader = Reader(file, str(journal))
-                built = _Assembly(reader, run_path, target).run(finish)
+                if header := next(iter(reader), None) and reader.header:
+                    built = yield from _Assembly(reader, header, run_path, target, last).run()
         except stored.HDF5_ERRORS as error:
             raise StorageError(
                 f"{target} could not be built: {disk.describe(error)}. The data are safe in "
-                f"{journal}. Free or mend the disk, then run {recover_command(run_path)}."
+                f"{journal}. {disk.cure(error)}, then run {recover_command(run_path)}."
             ) from None
         flaws = _retire(journal, reader)
-    if built is not None:
-        return Assembled(built.path, flaws + built.warnings)
+    if header:
+        built.warnings[:0] = flaws
+        return
     if run_path.exists():
-        return Assembled(run_path, flaws + _already_whole(run_path).warnings)
+        yield Assembled(run_path, [*flaws, _already_whole(run_path)])
+        return
     if reader.ending == "damaged":
         raise InputError(f"nothing could be recovered: {flaws[0]}")
     raise InputError(
@@ -91,75 +109,75 @@ def write_file(path: Path | str, edit: Edit) -> None:
 @dataclass(frozen=True)
 class _Assembly:
     reader: Reader
+    header: Header
     run_path: Path
     target: Path
+    last: Edit | None
 
-    def run(self, finish: Finish | None) -> Assembled | None:
-        """None if the journal has no whole record."""
-        header = self.reader.header
-        if header is None or next(iter(self.reader), None) is None:
-            return None
-        with _temporary(self.target, header.id) as temporary:
-            if done := self._already_applied(header):
-                return Assembled(done, [])
-            self._check_base_and_target(header)
-            warnings = self._build(header, temporary, finish)
+    def run(self) -> Generator[Assembled, None, Assembled]:
+        with _temporary(self.target, self.header.id) as temporary:
+            if done := self._already_applied():
+                yield (built := Assembled(done))
+                return built
+            self._check_base_and_target()
+            self._build(temporary)
+            built = Assembled(self.target)
+            try:
+                with open_to_write(temporary) as built.draft:
+                    yield built
+            except Exception as error:
+                if disk.is_disk_full(error) or built.draft is None:
+                    raise
+                # From the start again, so that nothing half-derived can pass for a result.
+                self._build(temporary)
+                built.warnings.append(
+                    f"{self.target} has all the recorded data, but nothing derived from them: "
+                    f"{type(error).__name__}: {error}"
+                )
+            built.draft = None
             _verify(temporary)
-            self._publish(temporary, header.base is not None and self.target == self.run_path)
-        return Assembled(self.target, warnings)
+            self._publish(temporary, self.header.base is not None and self.target == self.run_path)
+        return built
 
-    def _already_applied(self, header: Header) -> Path | None:
+    def _already_applied(self) -> Path | None:
         """An earlier attempt may have died between the rename and deleting the journal."""
         for path in (self.target, self.run_path):
             with suppress(InputError), stored.open_hdf5(path) as file:
-                if header.id.hex() in stored.applied_journals(file):
+                if self.header.id.hex() in stored.applied_journals(file):
                     stored.read_everything(file)
                     for _ in self.reader:  # to learn how the journal ends
                         pass
                     return path
         return None
 
-    def _check_base_and_target(self, header: Header) -> None:
+    def _check_base_and_target(self) -> None:
         journal = journal_path(self.run_path)
-        if header.base is not None:
+        if self.header.base is not None:
             try:
                 with stored.open_hdf5(self.run_path) as base:
-                    if stored.last_journal(base) != header.base:
+                    if stored.last_journal(base) != self.header.base:
                         raise InputError(
                             f"{self.run_path} is now another file. Put the first back."
                         )
                     stored.read_everything(base)
             except InputError as error:
                 raise InputError(f"{journal} continues {self.run_path}, but {error}") from None
-        if os.path.lexists(self.target) and (header.base is None or self.target != self.run_path):
+        if os.path.lexists(self.target) and (
+            self.header.base is None or self.target != self.run_path
+        ):
             raise InputError(
                 f"{self.target} already exists, and is never overwritten. The data are safe in "
                 f"{journal}. Move that file away, then run {recover_command(self.run_path)}."
             )
 
-    def _build(self, header: Header, temporary: Path, finish: Finish | None) -> list[str]:
+    def _build(self, temporary: Path) -> None:
         temporary.unlink(missing_ok=True)
-        if header.base is not None:
+        if self.header.base is not None:
             shutil.copyfile(self.run_path, temporary)
         with open_to_write(temporary) as file:
-            replay(file, self.reader)
-            applied = [*stored.applied_journals(file), header.id.hex()]
+            replay(file, chain(self.reader, [self.last.encode()] if self.last else []))
+            applied = [*stored.applied_journals(file), self.header.id.hex()]
             file.attrs[stored.JOURNALS] = " ".join(applied)
-        if finish is None:
-            return []
-        try:
-            with open_to_write(temporary) as file:
-                finish(file)
-        except Exception as error:
-            if disk.is_disk_full(error):
-                raise
-            # From the start again, so that nothing half-derived can pass for a result.
-            self._build(header, temporary, None)
-            return [
-                f"{self.target} has all the recorded data, but nothing derived from them: "
-                f"{type(error).__name__}: {error}"
-            ]
-        return []
 
     def _publish(self, temporary: Path, replace: bool) -> None:
         try:
@@ -188,12 +206,12 @@ def _verify(path: Path) -> None:
         stored.read_everything(file)
 
 
-def _already_whole(path: Path) -> Assembled:
+def _already_whole(path: Path) -> str:
     if not path.exists():
         raise InputError(f"neither {path} nor its journal exists. Check the name and the folder.")
     with stored.open_hdf5(path) as file:
         stored.read_everything(file)
-    return Assembled(path, [f"{path} is whole, and there was nothing to recover."])
+    return f"{path} is whole, and there was nothing to recover."
 
 
 def _retire(journal: Path, reader: Reader) -> list[str]:

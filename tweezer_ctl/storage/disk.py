@@ -55,6 +55,11 @@ def describe(error: BaseException) -> str:
     return os.strerror(number) if number else said or type(error).__name__
 
 
+def cure(error: BaseException) -> str:
+    """What the operator can do about a failed write, to begin a sentence."""
+    return "Free some space" if is_disk_full(error) else "Check the disk and its connection"
+
+
 def _error_number(error: BaseException) -> int:
     # HDF5 often gives the number only in its text.
     quoted = re.search(r"errno = (\d+)", str(error))

@@ -86,8 +86,8 @@ class Journal:
 
     def _fail(self, error: OSError) -> StorageError:
         self._failure = (
-            f"{self.path} can take no more: {disk.describe(error)}. What it holds is safe. "
-            "Free or mend the disk, then use --resume."
+            f"{self.path} could not be written: {disk.describe(error)}. What it holds is safe. "
+            f"{disk.cure(error)}, then continue the run with --resume."
         )
         return StorageError(self._failure)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tweezer_ctl import open_run
+from tweezer_ctl.analysis.summary import summarise
 from tweezer_ctl.report.figures import ENTRIES
 from tweezer_ctl.report.plate import house_style
 from tweezer_ctl.report.spreadsheet import figure_csv
@@ -54,7 +55,7 @@ def series(data):
 def figures_of(path):
     """The data of each of the run's own figures, which is quicker than writing its report."""
     with open_run(path) as run:
-        study = Study(run, run.file)
+        study = Study(run, summarise(run), run.file)
         with study.underway(), house_style():
             plates = {e.name: e.plate(study) for e in ENTRIES if e.name not in CALIBRATION}
             return {name: series(figure_csv(p.draw())) for name, p in plates.items() if p}

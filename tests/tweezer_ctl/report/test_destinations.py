@@ -40,7 +40,7 @@ def test_the_default_name_replaces_only_an_earlier_report(bare_run):
 )
 def test_a_bad_path_is_refused_before_the_work(bare_run, monkeypatch, report, export, cause):
     monkeypatch.chdir(bare_run.parent)
-    monkeypatch.setattr(writing, "Study", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(writing, "summarise", lambda *_: pytest.fail("the work began"))
     Path("mine").mkdir()
     for name in ("mine.html", "mine/summary.csv"):
         Path(name).write_text("mine")

@@ -10,7 +10,15 @@ import pytest
 
 from tests.tweezer_ctl.storage.runs import edit, edits_in, names, record
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.storage import Edit, Journal, StorageError, assemble, journal_path, write_file
+from tweezer_ctl.storage import (
+    Edit,
+    Journal,
+    StorageError,
+    assemble,
+    assembling,
+    journal_path,
+    write_file,
+)
 
 
 def refuse(number):
@@ -50,6 +58,12 @@ def test_a_long_run_is_exact_and_is_built_in_less_memory_than_its_size(run):
         assert file["f/x"].attrs["units"] == "code"
 
 
+def assemble_and(run, derive):
+    with assembling(run) as built:
+        derive(built.draft)
+    return built
+
+
 def test_a_failed_analysis_costs_no_data_and_leaves_no_half_result(run):
     def finish(file):
         file["result"] = 1.0
@@ -57,7 +71,7 @@ def test_a_failed_analysis_costs_no_data_and_leaves_no_half_result(run):
         raise ZeroDivisionError("no trials")
 
     record(run, range(3))
-    (warning,) = assemble(run, finish).warnings
+    (warning,) = assemble_and(run, finish).warnings
     assert "ZeroDivisionError: no trials" in warning
     assert edits_in(run) == 3
     with h5py.File(run) as file:
@@ -70,7 +84,7 @@ def test_ctrl_c_during_analysis_keeps_the_journal(run):
 
     record(run, range(3))
     with pytest.raises(KeyboardInterrupt):
-        assemble(run, finish)
+        assemble_and(run, finish)
     assert names(run.parent) == ["run.h5.journal"]
     assert edits_in(assemble(run).path) == 3
 
@@ -78,7 +92,7 @@ def test_ctrl_c_during_analysis_keeps_the_journal(run):
 def test_a_run_on_a_full_disk_is_recovered_onto_another(run, tmp_path_factory):
     record(run, range(3))
     with pytest.raises(StorageError, match=r"disk is full.* data are safe"):
-        assemble(run, refuse(errno.ENOSPC))
+        assemble_and(run, refuse(errno.ENOSPC))
     elsewhere = tmp_path_factory.mktemp("other") / "saved.h5"
     assert assemble(run, output=elsewhere).path == elsewhere
     assert edits_in(elsewhere) == 3
@@ -122,7 +136,7 @@ def test_a_file_that_takes_the_name_meanwhile_is_not_overwritten(run, monkeypatc
         monkeypatch.setattr(os, "link", refuse(errno.EPERM))
     record(run, range(2))
     with pytest.raises(StorageError, match="holds that name"):
-        assemble(run, lambda file: run.write_text("precious"))
+        assemble_and(run, lambda file: run.write_text("precious"))
     with pytest.raises(InputError, match="never overwritten"):
         assemble(run)
     assert run.read_text() == "precious"

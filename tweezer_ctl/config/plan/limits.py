@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from hal.device import backend_has_feedback
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan.plan import Plan, ScalePlan, relaxation_time
@@ -13,9 +14,13 @@ MAX_RIG_SECONDS = 7 * 24 * 3600
 _HEADROOM_REFUSED, _HEADROOM_WARNED = 3.5, 5.0
 _DISTORTION_REFUSED, _DISTORTION_WARNED = 0.15, 0.07  # kT rms
 _ENOUGH_WAIT = 3.5  # relaxation times, which leave 3% of the last trial's displacement
-_LACKING = {
-    "feedback": "a virtual potential needs feedback within one tick, and this back end fixes its "
-    "output before it sees the bead. Use 'backend: nifpga', or a protocol of the real trap.",
+# How a back end declares each before it is opened, and what is said if it lacks it.
+_CAPABILITIES = {
+    "feedback": (
+        backend_has_feedback,
+        "a virtual potential needs feedback within one tick, and this back end fixes its output "
+        "before it sees the bead. Use 'backend: nifpga', or a protocol of the real trap.",
+    ),
 }
 
 
@@ -69,13 +74,11 @@ class _ScaleCheck:
 
     def run(self) -> None:
         schedule = self.scale.schedule
-        if missing := [
-            need
-            for need in schedule.needs
-            if need in self.reach.lacks or self.config.device.backend == "nidaqmx"
-        ]:
-            self._note(True, ("protocol", "kind"), " ".join(_LACKING[need] for need in missing))
-            return
+        for need in schedule.needs:
+            declared_by, refusal = _CAPABILITIES[need]
+            if need in self.reach.lacks or not declared_by(self.config.device.backend):
+                self._note(True, ("protocol", "kind"), refusal)
+                return
         self._check_power(schedule.trap_stiffness.min(), schedule.trap_stiffness.max())
         loop = self.scale.lambda_, self._relaxation, self.plan.loop_delay
         self._check_range(*schedule.excursions(*loop), schedule.noise(*loop).max())

@@ -7,6 +7,7 @@ from tweezer_ctl.calibration.reuse import CHECK_SECONDS
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
+from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.physics.protocols.base import Clock
 from tweezer_ctl.storage.runfile.trials import TRIAL
 
@@ -31,7 +32,9 @@ def preparation_seconds(config: Config, scale: ScalePlan, clock: Clock) -> float
 
 
 @dataclass(frozen=True)
-class Forecast:
+class RunCost:
+    """Rig time in seconds, and sizes in bytes."""
+
     calibration_seconds: float
     trial_seconds: float
     file_bytes: float
@@ -42,7 +45,8 @@ class Forecast:
         return self.calibration_seconds + self.trial_seconds
 
 
-def forecast(config: Config, plan: Plan) -> Forecast:
+def forecast(config: Config, plan: Plan) -> RunCost:
+    """The cost of a whole new run."""
     measuring = survey_seconds(config.calibration)
     tuning = sum(preparation_seconds(config, scale, plan.clock) for scale in plan.scales)
     frames, trials = (measuring + tuning) / plan.clock.tick, 0
@@ -53,4 +57,18 @@ def forecast(config: Config, plan: Plan) -> Forecast:
     file_bytes = frames * _STORED_FRAME + trials * (TRIAL.itemsize + _DERIVED)
     disk_bytes = file_bytes + frames * FRAME.itemsize + trials * TRIAL.itemsize
     calibration = tuning + (CHECK_SECONDS if config.calibration.file else measuring)
-    return Forecast(calibration, plan.trial_seconds, file_bytes, disk_bytes)
+    return RunCost(calibration, plan.trial_seconds, file_bytes, disk_bytes)
+
+
+def seconds_left(config: Config, plan: Plan, progress: Progress, first: int | None = None) -> float:
+    """Rig time from the start of the λ of index `first` or, with None, of the calibration."""
+    begun, seconds = progress.scales, 0.0
+    if first is None:
+        reused = progress.calibration or config.calibration.file
+        seconds = CHECK_SECONDS if reused else survey_seconds(config.calibration)
+    for index, scale in list(enumerate(plan.scales))[first:]:
+        done = begun[index].trials if index < len(begun) else 0
+        seconds += (scale.trials - done) * scale.layout.ticks * plan.clock.tick
+        if index >= len(begun):
+            seconds += preparation_seconds(config, scale, plan.clock)
+    return seconds

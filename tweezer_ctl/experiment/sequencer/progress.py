@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ruamel.yaml import YAML
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.calibration.probe import TRACES
 from tweezer_ctl.calibration.reuse import read_calibration
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import plan_scale
+from tweezer_ctl.config.tree import parse
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Schedule
 from tweezer_ctl.physics.protocols.schedule.drive import TunedRig
 from tweezer_ctl.storage.formats import RUN, open_any
-from tweezer_ctl.storage.runfile.log import read_warnings
+from tweezer_ctl.storage.runfile.log import read_config, read_warnings
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
 
 # These do not change what is measured. A table's content is compared through its schedule.
@@ -64,10 +64,10 @@ class Progress:
 def read_progress(path: Path, config: Config) -> Progress:
     """Raises InputError if `config` asks for another experiment than the one in the file."""
     with open_any(path, RUN) as file:
-        stored = YAML(typ="safe", pure=True).load(file["config/resolved"][()].decode())
+        stored, asked = read_config(file), parse(config.resolved()).plain()
         changes = [
             config.problem(place, f"this is {now}, and {path} was begun with {then}.")
-            for place, then, now in _changes(stored, config.model_dump(mode="json"), ())
+            for place, then, now in _changes(stored, asked, ())
         ]
         if changes:
             raise InputError("\n".join([*changes, "Put that back to resume, or start a new run."]))

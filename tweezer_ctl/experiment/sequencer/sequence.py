@@ -9,7 +9,7 @@ from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.calibration.tuning import Tuner, detector_reach
 from tweezer_ctl.config.plan import Plan, make_plan
 from tweezer_ctl.config.plan.limits import Reach, check_limits
-from tweezer_ctl.experiment.sequencer.forecast import preparation_seconds
+from tweezer_ctl.experiment.sequencer.forecast import seconds_left
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.scale import ScaleRunner
 from tweezer_ctl.physics.calibration import Calibration, Tuning
@@ -27,16 +27,16 @@ class Sequence:
         self._progress, self._warnings = progress, list(progress.warnings)
         self._probe = Probe(bench, journal.write, progress.traces)
 
-    def run(self, expected: Plan) -> None:
-        """`expected` serves only the first forecast of the time left."""
-        self._forecast(expected, 0, calibrating=True)
+    def run(self, expected_seconds: float) -> None:
+        """Calibrate, then tune and play each λ that has trials left."""
+        self._bench.observer.forecast(expected_seconds)
         calibration = self._calibrate()
         plan = self._checked_plan(calibration)
         tuner = Tuner(self._probe, self._config, calibration)
         begun = self._progress.scales
         tunings = [tuning for state in begun for tuning in state.setup.tunings]
         for index, planned in enumerate(plan.scales):
-            self._forecast(plan, index)
+            self._bench.observer.forecast(seconds_left(self._config, plan, self._progress, index))
             if index < len(begun):
                 state = begun[index]
                 if state.trials == planned.trials:
@@ -105,15 +105,3 @@ class Sequence:
         if new := [warning for warning in warnings if warning not in self._warnings]:
             self._warnings += new
             self._write(set_warnings(self._warnings))
-
-    def _forecast(self, plan: Plan, first: int, calibrating: bool = False) -> None:
-        config, begun, seconds = self._config, self._progress.scales, 0.0
-        if calibrating:
-            reused = self._progress.calibration or config.calibration.file
-            seconds = reuse.CHECK_SECONDS if reused else survey_seconds(config.calibration)
-        for index, scale in list(enumerate(plan.scales))[first:]:
-            done = begun[index].trials if index < len(begun) else 0
-            seconds += (scale.trials - done) * scale.layout.ticks * plan.clock.tick
-            if index >= len(begun):
-                seconds += preparation_seconds(config, scale, plan.clock)
-        self._bench.observer.forecast(seconds)

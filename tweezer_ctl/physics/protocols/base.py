@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import Field
 
 from tweezer_ctl.base.units import Count, Duration, Section, Span
+from tweezer_ctl.physics.protocols.results import ProtocolResults, Trials
 from tweezer_ctl.physics.protocols.schedule import Schedule
 
 BOLTZMANN = 1.380649e-23
@@ -33,6 +34,7 @@ class Clock:
 
     @property
     def thermal_energy(self) -> float:
+        """kT of the room, in joules."""
         return BOLTZMANN * self.temperature
 
     def relaxation(self, lambda_: float) -> float:
@@ -40,6 +42,7 @@ class Clock:
         return lambda_ * self.tick / self.tau
 
     def sigmas(self, distance: Span) -> float:
+        """A distance from the config, in σ."""
         return distance.value if distance.relative else distance.value / self.sigma
 
     def ticks(self, duration: Span, key: str = "duration", fewest: int = 1) -> int:
@@ -76,3 +79,12 @@ class Protocol(Section, abc.ABC):
     def closed_form_work(self, clock: Clock, lambda_: float) -> float | None:
         """The mean forward work in kT_λ for smooth motion from equilibrium, if it has a formula."""
         return None
+
+    def results(self, trials: Trials, clock: Clock) -> ProtocolResults | None:
+        """Results of your own from the trials of one λ. The run stores them in its file."""
+        return None
+
+    @classmethod
+    def has_results(cls) -> bool:
+        """Whether `results` is overridden."""
+        return cls.results is not Protocol.results

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 from functools import partial
 
 from tweezer_ctl.report import calibration
-from tweezer_ctl.report.figures import free_energy, limits, motion, stationary, stepping, work
+from tweezer_ctl.report.figures import (
+    experiment,
+    free_energy,
+    limits,
+    motion,
+    stationary,
+    stepping,
+    work,
+)
 from tweezer_ctl.report.plate import Plate
 from tweezer_ctl.report.study import Study
 
@@ -23,6 +31,7 @@ def _calibration(plate: Callable[[calibration.Fits], Plate], study: Study) -> Pl
 
 
 SECTIONS = {
+    "The experiment": [Entry("experiment", "The protocol's own results", experiment.experiment)],
     "The bead": [
         Entry("position-density", "p(x, t) during the protocol", motion.position_density),
         Entry("mean-position", "Mean position against time", motion.mean_position),

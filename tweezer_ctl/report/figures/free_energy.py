@@ -27,7 +27,7 @@ from tweezer_ctl.report.marks import (
     points,
 )
 from tweezer_ctl.report.plate import NothingToShow, Plate
-from tweezer_ctl.report.study import Speed, Study
+from tweezer_ctl.report.study import ScaleView, Study
 
 _NAMES = {"crooks": "Crooks", "bar": "BAR", "jarzynski": "Jarzynski", "split_crooks": "Split"}
 _SPLIT = "Split of the forward trials: not a measurement of ΔF"
@@ -43,25 +43,25 @@ def _is_split(study: Study) -> bool:
     return not study.working[0].scale.setup.alternates
 
 
-def _simulated(speed: Speed, estimator: str) -> Measured | None:
-    return getattr(speed.ideal.spread, estimator) if speed.ideal else None
+def _simulated(view: ScaleView, estimator: str) -> Measured | None:
+    return getattr(view.ideal.spread, estimator) if view.ideal else None
 
 
 def _estimates(study: Study, estimator: str, ax: Axes) -> None:
-    speeds, name = study.working, _NAMES[estimator]
-    found = [getattr(speed.result.delta_f, estimator) for speed in speeds]
-    against_lambda(ax, speeds, DELTA_F, _SPLIT if estimator == "split_crooks" else name)
+    views, name = study.working, _NAMES[estimator]
+    found = [getattr(view.result.delta_f, estimator) for view in views]
+    against_lambda(ax, views, DELTA_F, _SPLIT if estimator == "split_crooks" else name)
     if not any(found):
         raise NothingToShow(f"{name} gives no estimate at any λ. See the notes on the estimators.")
-    ideal = [_simulated(speed, estimator) for speed in speeds]
+    ideal = [_simulated(view, estimator) for view in views]
     scattered = [f and i and Measured(f.value, i.error) for f, i in zip(found, ideal, strict=True)]
-    x = lambdas(speeds)
+    x = lambdas(views)
     measured(ax, x, found, "measured, with its own error", **_PALE)
     measured(ax, x, scattered, "with the Monte Carlo's scatter", color=BLACK, capsize=3, zorder=4)
     if estimator == "jarzynski" and any(ideal):
         means = [i.value if i else math.nan for i in ideal]
         dashes(ax, x, means, "Monte Carlo's mean", color=VERMILION)
-    level(ax, speeds[0].result.true_delta_f, "true ΔF")
+    level(ax, views[0].result.true_delta_f, "true ΔF")
 
 
 def crooks(study: Study) -> Plate | None:
@@ -81,7 +81,7 @@ def crooks(study: Study) -> Plate | None:
 
 
 def _slope(study: Study, ax: Axes) -> None:
-    found = [speed.result.delta_f.temperature_ratio for speed in study.working]
+    found = [view.result.delta_f.temperature_ratio for view in study.working]
     against_lambda(ax, study.working, "effective temperature (λT)", "Slope test")
     if not any(found):
         raise NothingToShow("The forward and the reverse work are too few to give a slope.")
@@ -102,15 +102,15 @@ def jarzynski(study: Study) -> Plate | None:
 
 
 def _shares(study: Study, ax: Axes) -> None:
-    for speed in study.working:
-        work = speed.work(+1)
+    for view in study.working:
+        work = view.work(+1)
         ranks = share_ranks(len(work))
-        share, ideal = lowest_work_share(work)[-ranks], speed.ideal and speed.ideal.shares
+        share, ideal = lowest_work_share(work)[-ranks], view.ideal and view.ideal.shares
         if not isinstance(ideal, np.ndarray):
-            ax.plot(ranks, share, ls="none", label=speed.label, **speed.style)
+            ax.plot(ranks, share, ls="none", label=view.label, **view.style)
             continue
-        points(ax, ranks, share, ideal.std(axis=0, ddof=1), speed.label, **speed.style)
-        curve(ax, ranks, ideal.mean(axis=0), f"_ideal, {speed.label}", color=speed.style["color"])
+        points(ax, ranks, share, ideal.std(axis=0, ddof=1), view.label, **view.style)
+        curve(ax, ranks, ideal.mean(axis=0), f"_ideal, {view.label}", color=view.style["color"])
     ax.set(xscale="log", xlabel="lowest-work trials, N − k + 1", ylim=(0, 1.04))
     ax.set(ylabel="share of the sum, Φ(k)", title="Share of the lowest-work trials")
 
@@ -128,12 +128,12 @@ def uncertainty(study: Study) -> Plate | None:
 
 
 def _scatter(ax: Axes, study: Study, estimator: str, colour: str, marker: str) -> np.ndarray:
-    speeds, name = study.working, _NAMES[estimator]
-    ideal = [_simulated(speed, estimator) for speed in speeds]
-    own = [getattr(speed.result.delta_f, estimator) for speed in speeds]
+    views, name = study.working, _NAMES[estimator]
+    ideal = [_simulated(view, estimator) for view in views]
+    own = [getattr(view.result.delta_f, estimator) for view in views]
     sd, errors = (np.array([v.error if v else np.nan for v in row]) for row in (ideal, own))
-    repeats = np.array([speed.ideal.repeats if speed.ideal else np.nan for speed in speeds])
-    x, error = lambdas(speeds), sd / np.sqrt(2 * (repeats - 1))
+    repeats = np.array([view.ideal.repeats if view.ideal else np.nan for view in views])
+    x, error = lambdas(views), sd / np.sqrt(2 * (repeats - 1))
     if estimator == "jarzynski":
         error *= 3  # a few rare trials decide its scatter, which 100 repeats give to about 20%
     points(ax, x, sd, error, name, color=colour, marker=marker, ms=4.5)
@@ -144,36 +144,36 @@ def _scatter(ax: Axes, study: Study, estimator: str, colour: str, marker: str) -
 
 
 def _two_sided_scatter(study: Study, ax: Axes) -> None:
-    speeds, split = study.working, _is_split(study)
+    views, split = study.working, _is_split(study)
     ax.set_title("Split" if split else "Crooks and BAR")
     sd = _scatter(ax, study, "split_crooks" if split else "crooks", BLUE, "o")
     if not split:
         _scatter(ax, study, "bar", VERMILION, "s")
     _finish(ax)
-    if speeds[0].has_gaussian_work and (known := np.isfinite(sd)).sum() > 1:
-        height = np.exp(np.mean(np.log(sd * np.sqrt(lambdas(speeds)))[known]))
-        curve(ax, x := lambda_range(speeds), height / np.sqrt(x), "∝ 1/√λ", color=GREY, ls="--")
-    if all(speed.has_gaussian_work for speed in speeds):
-        dashes(ax, lambdas(speeds), list(map(_gaussian_crooks_sd, speeds)), _GAUSSIAN)
-    ax.set(xscale="log", xlabel=LAMBDA, xlim=(0.8, 1.3 * speeds[-1].lambda_))
+    if views[0].has_gaussian_work and (known := np.isfinite(sd)).sum() > 1:
+        height = np.exp(np.mean(np.log(sd * np.sqrt(lambdas(views)))[known]))
+        curve(ax, x := lambda_range(views), height / np.sqrt(x), "∝ 1/√λ", color=GREY, ls="--")
+    if all(view.has_gaussian_work for view in views):
+        dashes(ax, lambdas(views), list(map(_gaussian_crooks_sd, views)), _GAUSSIAN)
+    ax.set(xscale="log", xlabel=LAMBDA, xlim=(0.8, 1.3 * views[-1].lambda_))
 
 
-def _gaussian_crooks_sd(speed: Speed) -> float:
+def _gaussian_crooks_sd(view: ScaleView) -> float:
     """From the errors of two means and two widths, with a variance that is twice the mean."""
-    trials = speed.result.trials / 2  # in each direction
-    return math.sqrt((1 + speed.scale.theory().mean_work ** 2 / 4) / trials)
+    trials = view.result.trials / 2  # in each direction
+    return math.sqrt((1 + view.scale.theory().mean_work ** 2 / 4) / trials)
 
 
 def _jarzynski_scatter(study: Study, ax: Axes) -> None:
-    speeds = study.working
-    against_lambda(ax, speeds, "", "Jarzynski")
+    views = study.working
+    against_lambda(ax, views, "", "Jarzynski")
     _scatter(ax, study, "jarzynski", BLACK, "D")
     _finish(ax)
-    if all(speed.has_gaussian_work for speed in speeds):
-        spreads = (math.sqrt(2 * max(speed.scale.theory().mean_work, 1e-12)) for speed in speeds)
-        trials = (len(speed.work(+1)) for speed in speeds)
+    if all(view.has_gaussian_work for view in views):
+        spreads = (math.sqrt(2 * max(view.scale.theory().mean_work, 1e-12)) for view in views)
+        trials = (len(view.work(+1)) for view in views)
         exact = [sd for _, sd in map(gaussian_jarzynski_bias_and_sd, spreads, trials)]
-        dashes(ax, lambdas(speeds), exact, _GAUSSIAN)
+        dashes(ax, lambdas(views), exact, _GAUSSIAN)
 
 
 def _finish(ax: Axes) -> None:

@@ -14,14 +14,14 @@ from tweezer_ctl.report.study import Study
 
 
 def stationary(study: Study) -> Plate | None:
-    if not study.speeds:
+    if not study.views:
         return None
-    scale = study.speeds[0].scale
+    scale = study.views[0].scale
     source = "the trials" if scale.schedule.is_static else scale.methods.density_source
     refused = [
-        f" At {speed.label} the spectrum has no fit: {speed.spectrum}"
-        for speed in study.speeds
-        if not isinstance(speed.spectrum, SpectrumFit)
+        f" At {view.label} the spectrum has no fit: {view.spectrum}"
+        for view in study.views
+        if not isinstance(view.spectrum, SpectrumFit)
     ]
     return Plate(
         f"(a) The distribution at rest, which λ should not change, from {source}. Error "
@@ -34,40 +34,40 @@ def stationary(study: Study) -> Plate | None:
 
 def _distributions(study: Study, ax: Axes) -> None:
     ax.set(xlabel=POSITION, ylabel="p(x) (1/σ)", title="Stationary distribution")
-    for speed in study.speeds:
-        if found := speed.at_rest:
-            points(ax, found.x, found.y, found.error, speed.label, **speed.style)
+    for view in study.views:
+        if found := view.at_rest:
+            points(ax, found.x, found.y, found.error, view.label, **view.style)
     if not ax.containers:
         raise NothingToShow("There are too few trials to give a distribution.")
-    curve(ax, *study.speeds[0].scale.schedule.equilibrium(0), "theory or fit")
+    curve(ax, *study.views[0].scale.schedule.equilibrium(0), "theory or fit")
     ax.set_ylim(0, None)
 
 
 def _spectra(study: Study, ax: Axes) -> None:
     ax.set_title("Spectra")
-    for speed in study.speeds:
-        if isinstance(speed.spectrum, SpectrumFit):
-            spectrum_with_fit(ax, speed.spectrum, speed.label, **speed.style)
+    for view in study.views:
+        if isinstance(view.spectrum, SpectrumFit):
+            spectrum_with_fit(ax, view.spectrum, view.label, **view.style)
     if not ax.containers:
         raise NothingToShow("No spectrum could be fitted.")
 
 
 def potential(study: Study) -> Plate | None:
-    speeds = [(s, s.result.landscape) for s in study.speeds if s.result.landscape]
-    if not speeds:
+    views = [(s, s.result.landscape) for s in study.views if s.result.landscape]
+    if not views:
         return None
 
     def draw(subtract: bool, ax: Axes) -> None:
-        for speed, found in speeds:
-            x = found.x * speed.scale.clock.sigma * 1e9
+        for view, found in views:
+            x = found.x * view.scale.clock.sigma * 1e9
             y = found.recovered - subtract * found.asked
-            points(ax, x, y, found.error, speed.label, **speed.style)
+            points(ax, x, y, found.error, view.label, **view.style)
         curve(ax, x, found.asked * (not subtract), "asked for")
         title = "Recovered less asked for" if subtract else "Potential"
         ax.set(xlabel="position x (nm)", title=title)
         ax.set_ylabel(f"difference ({KT})" if subtract else f"U(x) ({KT})")
 
-    static = speeds[0][0].scale.schedule.is_static
+    static = views[0][0].scale.schedule.is_static
     return Plate(
         "The potential recovered as −ln p(x), from "
         f"{'every frame of the trials' if static else 'the waits before the forward trials'}. "
@@ -77,21 +77,21 @@ def potential(study: Study) -> Plate | None:
 
 
 def hopping(study: Study) -> Plate | None:
-    pairs = [(s, s.result.landscape) for s in study.speeds if s.result.landscape]
+    pairs = [(s, s.result.landscape) for s in study.views if s.result.landscape]
     pairs = [(s, found) for s, found in pairs if found.wells and s.scale.schedule.is_static]
     if not pairs:
         return None
-    speeds, (first, landscape) = [speed for speed, _ in pairs], pairs[0]
+    views, (first, landscape) = [view for view, _ in pairs], pairs[0]
 
     def draw(ax: Axes) -> None:
         assert landscape.hopping_rate_theory is not None
-        x = np.append(0, lambda_range(speeds)[-1])
+        x = np.append(0, lambda_range(views)[-1])
         curve(ax, x, x / first.lambda_ * landscape.hopping_rate_theory, "theory")
-        measured(ax, lambdas(speeds), [found.hopping_rate for _, found in pairs], "measured")
-        against_lambda(ax, speeds, "hopping rate (1/s)", "")
+        measured(ax, lambdas(views), [found.hopping_rate for _, found in pairs], "measured")
+        against_lambda(ax, views, "hopping rate (1/s)", "")
         ax.set_ylim(0, None)
 
-    hops = ", ".join(f"{found.hops:,} at {speed.label}" for speed, found in pairs)
+    hops = ", ".join(f"{found.hops:,} at {view.label}" for view, found in pairs)
     return Plate(
         "Passages from one of the two deepest minima all the way to the other, with counting "
         f"errors. Hops counted: {hops}. Theory is the first-passage integral, and is proportional "

@@ -30,11 +30,11 @@ from tweezer_ctl.report.marks import (
     superscript,
 )
 from tweezer_ctl.report.plate import Plate
-from tweezer_ctl.report.study import Speed, Study
+from tweezer_ctl.report.study import ScaleView, Study
 
 _STEPPED, _FINER = "simulated, once a tick", f"simulated, {FINER} times finer"
 _TICKS_SHOWN = 6
-_Pairs = list[tuple[Speed, StepComparison]]
+_Pairs = list[tuple[ScaleView, StepComparison]]
 
 
 def stepping(study: Study) -> Plate | None:
@@ -62,8 +62,8 @@ def _control(schedule: Schedule) -> tuple[Floats, str, str]:
     return schedule.rows[name], title, unit.replace("kT_λ", KT)
 
 
-def _staircase(speed: Speed, both: StepComparison, ax: Axes) -> None:
-    tick = speed.scale.clock.tick * 1e6
+def _staircase(view: ScaleView, both: StepComparison, ax: Axes) -> None:
+    tick = view.scale.clock.tick * 1e6
     values, name, unit = _control(both.stepped.schedule)
     # The steepest stretch, apart from any jump at either end.
     slopes = np.abs(np.diff(values))[2 : -_TICKS_SHOWN - 1]
@@ -85,38 +85,38 @@ def _staircase(speed: Speed, both: StepComparison, ax: Axes) -> None:
     ax.set_title("A few ticks of the protocol")
 
 
-def _paths(speed: Speed, both: StepComparison, ax: Axes) -> None:
+def _paths(view: ScaleView, both: StepComparison, ax: Axes) -> None:
     def path(motion: Motion) -> tuple[Floats, Floats]:
         return thinned(motion.time), thinned(motion.mean_position)
 
     curve(ax, *path(both.finer), f"_{_FINER}", color=BLUE, lw=2.4)
     curve(ax, *path(both.stepped), f"_{_STEPPED}", color=VERMILION, ls="--")
-    data = speed.course.position
+    data = view.trajectory.position
     points(ax, data.x, data.y, data.error, "measured", color=GREY, mfc="white", ms=4.5)
-    ax.set(xlabel=TIME, ylabel="mean position ⟨x⟩ (σ)", title=f"Mean position at {speed.label}")
+    ax.set(xlabel=TIME, ylabel="mean position ⟨x⟩ (σ)", title=f"Mean position at {view.label}")
 
 
-def _both_ways(ax: Axes, pairs: _Pairs, result: str) -> list[Speed]:
-    speeds = [speed for speed, _ in pairs]
-    x = lambdas(speeds)
+def _both_ways(ax: Axes, pairs: _Pairs, result: str) -> list[ScaleView]:
+    views = [view for view, _ in pairs]
+    x = lambdas(views)
     stepped = [getattr(both.stepped, result) for _, both in pairs]
     finer = [getattr(both.finer, result) for _, both in pairs]
     measured(ax, x, stepped, _STEPPED, color=VERMILION, marker="s", ms=7, mfc="none", capsize=3)
     measured(ax, x, finer, _FINER, color=BLUE)
-    return speeds
+    return views
 
 
 def _mean_work(pairs: _Pairs, ax: Axes) -> None:
-    speeds = _both_ways(ax, pairs, "mean_work")
-    smooth = [speed.result.closed_form_work for speed in speeds]
+    views = _both_ways(ax, pairs, "mean_work")
+    smooth = [view.result.closed_form_work for view in views]
     if None not in smooth:
-        dashes(ax, lambdas(speeds), np.array(smooth), "theory, for smooth motion")
+        dashes(ax, lambdas(views), np.array(smooth), "theory, for smooth motion")
     else:
-        dashes(ax, lambdas(speeds), [s.scale.theory().mean_work for s in speeds], "theory")
-    against_lambda(ax, speeds, MEAN_WORK, "Mean work")
+        dashes(ax, lambdas(views), [s.scale.theory().mean_work for s in views], "theory")
+    against_lambda(ax, views, MEAN_WORK, "Mean work")
 
 
 def _jarzynski(pairs: _Pairs, ax: Axes) -> None:
-    speeds = _both_ways(ax, pairs, "jarzynski")
-    level(ax, speeds[0].result.true_delta_f, "true ΔF")
-    against_lambda(ax, speeds, DELTA_F, "Jarzynski")
+    views = _both_ways(ax, pairs, "jarzynski")
+    level(ax, views[0].result.true_delta_f, "true ΔF")
+    against_lambda(ax, views, DELTA_F, "Jarzynski")

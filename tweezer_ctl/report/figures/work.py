@@ -9,7 +9,6 @@ from tweezer_ctl.physics.estimators import SPLIT_LABEL
 from tweezer_ctl.physics.protocols.pulls import least_work, linear_pull_work
 from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.physics.protocols.schedule.trap import gaussian
-from tweezer_ctl.report.course import bin_edges, density
 from tweezer_ctl.report.figures.common import (
     MEAN_WORK,
     TIME,
@@ -35,34 +34,35 @@ from tweezer_ctl.report.marks import (
 )
 from tweezer_ctl.report.plate import Plate
 from tweezer_ctl.report.stored_config import stored_pull
-from tweezer_ctl.report.study import Speed, Study
+from tweezer_ctl.report.study import ScaleView, Study
+from tweezer_ctl.report.trajectory import bin_edges, density
 
 _PAPERS_LAMBDA = 10.8
 
 
-def _expected(speed: Speed, direction: int, edges: Floats) -> tuple[Floats, Floats]:
+def _expected(view: ScaleView, direction: int, edges: Floats) -> tuple[Floats, Floats]:
     """The density of W forward and of −W in reverse. Empty if nothing gives it."""
-    scale = speed.scale
-    if speed.has_gaussian_work:
+    scale = view.scale
+    if view.has_gaussian_work:
         variance = 2 * scale.schedule.theory(scale.relaxation).mean_work
         return gaussian(direction * scale.theory(direction < 0).mean_work, variance)
-    if speed.ideal is None:
+    if view.ideal is None:
         return np.empty(0), np.empty(0)
-    found = density(speed.ideal.forward if direction > 0 else -speed.ideal.reverse, edges)
+    found = density(view.ideal.forward if direction > 0 else -view.ideal.reverse, edges)
     return found.x, found.y
 
 
 def _theory_is(study: Study) -> str:
-    if all(speed.has_gaussian_work for speed in study.working):
+    if all(view.has_gaussian_work for view in study.working):
         return "Lines are the exact Gaussians, with no free parameter."
     return "Lines are the Monte Carlo of an ideal rig, in the same bins."
 
 
 def work_distributions(study: Study) -> Plate | None:
     def draw(ax: Axes) -> None:
-        for speed in study.working:
-            edges = bin_edges(work := speed.work(+1))
-            data_and_theory(ax, speed, density(work, edges), *_expected(speed, +1, edges))
+        for view in study.working:
+            edges = bin_edges(work := view.work(+1))
+            data_and_theory(ax, view, density(work, edges), *_expected(view, +1, edges))
         ax.axvline(study.working[0].result.true_delta_f, c=GREY, ls="--", lw=1, label="true ΔF")
         key(ax, "theory")
         ax.set(xlabel=WORK, ylabel=WORK_DENSITY, ylim=(0, None))
@@ -80,45 +80,45 @@ def crossing(study: Study) -> Plate | None:
         caption = f"This run has no reverse trials. Shown is the split: {SPLIT_LABEL}."
     return Plate(
         f"{caption} Error bars are counting errors. {_theory_is(study)}",
-        [partial(_crossing, speed, _work_range(study)) for speed in study.working],
+        [partial(_crossing, view, _work_range(study)) for view in study.working],
         columns=2 if len(study.working) == 4 else 3,
     )
 
 
 def _work_range(study: Study) -> tuple[float, float]:
     """The same for every λ, so that the narrowing shows."""
-    sides = [speed.work(+1) for speed in study.working]
+    sides = [view.work(+1) for view in study.working]
     sides += [-s.work(-1 if s.scale.setup.alternates else +1) for s in study.working]
     ends = [bin_edges(work)[[0, -1]] for work in sides if len(work)]
     low, high = np.min(ends), np.max(ends)
     return low - 0.03 * (high - low), high + 0.03 * (high - low)
 
 
-def _crossing(speed: Speed, span: tuple[float, float], ax: Axes) -> None:
-    found, split = speed.result.delta_f, not speed.scale.setup.alternates
-    there, back = speed.work(+1), speed.work(-1)
+def _crossing(view: ScaleView, span: tuple[float, float], ax: Axes) -> None:
+    found, split = view.result.delta_f, not view.scale.setup.alternates
+    forward, reverse = view.work(+1), view.work(-1)
     names, name, estimate = ("forward, W", "reverse, −W"), "Crooks", found.crooks
     if split:
-        there, back, name, estimate = there[0::2], there[1::2], "split", found.split_crooks
+        forward, reverse, name, estimate = forward[0::2], forward[1::2], "split", found.split_crooks
         names = ("half of the forward trials, W", "the other half, −W")
-    sides = zip((+1, -1), (there, -back), names, (BLUE, ORANGE), "os", strict=True)
+    sides = zip((+1, -1), (forward, -reverse), names, (BLUE, ORANGE), "os", strict=True)
     for direction, work, label, colour, marker in sides:
         if not len(work):
             continue
         data = density(work, edges := bin_edges(work))
         points(ax, data.x, data.y, data.error, label, color=colour, marker=marker, ms=2.8)
         if split and direction < 0:
-            x, y = _expected(speed, +1, -edges[::-1])
+            x, y = _expected(view, +1, -edges[::-1])
             x = -x
         else:
-            x, y = _expected(speed, direction, edges)
+            x, y = _expected(view, direction, edges)
         curve(ax, x, y, f"_theory, {label}", color=colour)
     key(ax, "theory")
-    title = speed.label
+    title = view.label
     if estimate:
         ax.axvline(estimate.value, c=VERMILION, lw=1.4, label=f"crossing ({name})")
         title += f": {name} {estimate}".replace("-", "−")
-    ax.axvline(speed.result.true_delta_f, c=BLACK, ls=":", lw=1.1, label="true ΔF")
+    ax.axvline(view.result.true_delta_f, c=BLACK, ls=":", lw=1.1, label="true ΔF")
     ax.set(xlabel=WORK, ylabel=WORK_DENSITY, title=title, xlim=span, ylim=(0, None))
 
 
@@ -134,36 +134,36 @@ def mean_work(study: Study) -> Plate | None:
 
 
 def _against_time(study: Study, ax: Axes) -> None:
-    for speed in study.working:
-        time = speed.scale.time / speed.scale.clock.tau
-        data_and_theory(ax, speed, speed.course.work, time, speed.scale.theory().work)
+    for view in study.working:
+        time = view.scale.time / view.scale.clock.tau
+        data_and_theory(ax, view, view.trajectory.work, time, view.scale.theory().work)
     ax.set(xlabel=TIME, ylabel=MEAN_WORK, title="Mean work so far")
 
 
 def _against_lambda(study: Study, ax: Axes) -> None:
-    speeds, first = study.working, study.working[0].scale
+    views, first = study.working, study.working[0].scale
     # A curve between the points needs a protocol that is the same at every λ, within what the
     # trimming of the drive changes, and quick to solve many times.
-    alike = all(speed.scale.schedule.is_close(first.schedule, 0.02) for speed in speeds)
+    alike = all(view.scale.schedule.is_close(first.schedule, 0.02) for view in views)
     if alike and first.schedule.theory_cost < 20_000:
-        x = lambda_range(speeds)
-        y = [first.theory(speed=lambda_ / speeds[0].lambda_).mean_work for lambda_ in x]
+        x = lambda_range(views)
+        y = [first.theory(factor=lambda_ / views[0].lambda_).mean_work for lambda_ in x]
         curve(ax, x, y, "theory")
     else:
-        y = [speed.scale.theory().mean_work for speed in speeds]
-        dashes(ax, lambdas(speeds), y, "theory")
-    work = [speed.result.mean_work for speed in speeds]
-    measured(ax, lambdas(speeds), work, "measured", color=BLACK, mfc="white")
-    level(ax, speeds[0].result.true_delta_f, "true ΔF")
-    against_lambda(ax, speeds, MEAN_WORK, "Mean work of a trial")
+        y = [view.scale.theory().mean_work for view in views]
+        dashes(ax, lambdas(views), y, "theory")
+    work = [view.result.mean_work for view in views]
+    measured(ax, lambdas(views), work, "measured", color=BLACK, mfc="white")
+    level(ax, views[0].result.true_delta_f, "true ΔF")
+    against_lambda(ax, views, MEAN_WORK, "Mean work of a trial")
 
 
 def least_work_comparison(study: Study) -> Plate | None:
     """For any protocol that only moves the trap, from one place to another."""
-    speeds = study.working
-    if not speeds or not all(speed.has_gaussian_work for speed in speeds):
+    views = study.working
+    if not views or not all(view.has_gaussian_work for view in views):
         return None
-    schedule, clock = speeds[0].scale.schedule, speeds[0].scale.clock
+    schedule, clock = views[0].scale.schedule, views[0].scale.clock
     distance = abs(schedule.trap_centre[-1] - schedule.trap_centre[0])
     duration, stiffness = schedule.steps * clock.tick / clock.tau, float(schedule.trap_stiffness[0])
     if (pull := stored_pull(study.run.file)) and (own := study.run.own_calibration):
@@ -177,12 +177,12 @@ def least_work_comparison(study: Study) -> Plate | None:
     )
 
     def draw(ax: Axes) -> None:
-        x = np.geomspace(1, 1.05 * max(speeds[-1].lambda_, _PAPERS_LAMBDA), 60)
+        x = np.geomspace(1, 1.05 * max(views[-1].lambda_, _PAPERS_LAMBDA), 60)
         curve(ax, x, linear(x), "linear pull")
         curve(ax, x, least(x), "least-work pull", color=VERMILION, ls="--")
         level(ax, float(least(1)), "least work at λ = 1", ls=":")
-        measured(ax, lambdas(speeds), [speed.result.mean_work for speed in speeds], "this run")
-        against_lambda(ax, speeds, MEAN_WORK, "")
+        measured(ax, lambdas(views), [view.result.mean_work for view in views], "this run")
+        against_lambda(ax, views, MEAN_WORK, "")
         ax.set(xlim=(0, x[-1] + 0.5), ylim=(0, None))
 
     return Plate(

@@ -7,11 +7,13 @@ import platform
 from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib.metadata import version
+from typing import Any
 
 import h5py
 import numpy as np
 
 from tweezer_ctl.config import Config
+from tweezer_ctl.config.tree import parse
 from tweezer_ctl.rig import Alarm, Bench
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.formats import Format
@@ -43,6 +45,7 @@ def begin_file(kind: Format, config: Config, seed: int) -> Edit:
         started=_now(),
         config_name=config.source.name,
         protocol=config.protocol.kind,
+        protocol_has_results=config.protocol.has_results(),
         record=config.record,
         seed=seed,
         backend=config.device.backend,
@@ -52,6 +55,11 @@ def begin_file(kind: Format, config: Config, seed: int) -> Edit:
     )
     edit.text("config/typed", config.source.text).text("config/resolved", config.resolved())
     return describe_rig(edit.attrs("scales"), config.device.rig())
+
+
+def read_config(file: h5py.File) -> dict[str, Any]:
+    """The resolved config as plain data. Validating all of it would run a lab's protocol."""
+    return parse(file["config/resolved"][()].decode()).plain()
 
 
 def begin_part(edit: Edit, part: int, seed: int, bench: Bench) -> Edit:

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import h5py
+import numpy as np
+from numpy.typing import NDArray
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Tuning, from_text, to_text
-from tweezer_ctl.physics.protocols.schedule import KINDS, Schedule
+from tweezer_ctl.physics.protocols.results import ProtocolResults
+from tweezer_ctl.physics.protocols.schedule import KINDS, Floats, Schedule
 from tweezer_ctl.physics.trial import TrialLayout
 from tweezer_ctl.storage import Edit
 
@@ -66,3 +69,27 @@ def read_scale(group: h5py.Group) -> tuple[ScaleSetup, Schedule]:
             f"{', '.join(arrays)}. Upgrade tweezer-ctl or, if the file is damaged, copy it again."
         )
     return from_text(ScaleSetup, group["setup"][()]), KINDS[kind](**arrays)
+
+
+def describe_work(index: int, work: Floats, valid: NDArray[np.bool_], offset: Floats) -> Edit:
+    """What assembly derives for each trial: work in kT_λ, and the detector's offset in metres."""
+    path = scale_path(index)
+    edit = Edit().array(f"{path}/work", work, "kT_lambda", "NaN where the trial is flagged")
+    edit.array(f"{path}/valid", valid.astype(np.int8), "1", "0 where an alarm flagged it")
+    return edit.array(f"{path}/offset", offset, "m", "the detector's, as the work uses it")
+
+
+def describe_experiment(edit: Edit, index: int, results: ProtocolResults) -> Edit:
+    return edit.text(f"{scale_path(index)}/experiment", to_text(results))
+
+
+def read_experiment(group: h5py.Group) -> ProtocolResults | None:
+    return from_text(ProtocolResults, group["experiment"][()]) if "experiment" in group else None
+
+
+def remove_derived(edit: Edit, scales: int) -> Edit:
+    """Before a run is continued, so that nothing derived from fewer trials is left."""
+    for index in range(scales):
+        for name in ("work", "valid", "offset", "experiment"):
+            edit.remove(f"{scale_path(index)}/{name}")
+    return edit

@@ -89,7 +89,7 @@ def test_a_bug_in_the_host_ends_safe_and_keeps_the_data(tmp_path, afterwards, mo
 
 
 def test_a_failing_analysis_or_report_costs_no_data(tmp_path, monkeypatch):
-    monkeypatch.setattr("tweezer_ctl.report.write_report", None)
+    monkeypatch.setattr("tweezer_ctl.report.writing.write", None)
     results = run_experiment(config(), tmp_path / "a.h5")
     assert (results.status, results.report) == ("complete", None)
     assert "report could not be written" in results.run_warnings[-1]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.analysis.scale import Scale
-from tweezer_ctl.physics.protocols.results import Series
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 _TIMES = 16
@@ -13,7 +13,7 @@ _FEWEST_BINS, _MOST_BINS = 6, 36
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class MeanTrajectory:
     """Time is in τ, lengths in σ and work in kT_λ."""
 
     position: Series
@@ -22,7 +22,7 @@ class Course:
     snapshots: dict[int, Series]  # p(x) at the first, the middle and the last step
 
 
-def follow(scale: Scale) -> Course:
+def mean_trajectory(scale: Scale) -> MeanTrajectory:
     """For a λ with at least 2 forward trials."""
     schedule, used = scale.schedule, scale.valid & (scale.direction > 0)
     steps = np.unique(np.linspace(0, schedule.steps - 1, _TIMES).round().astype(np.intp))
@@ -48,7 +48,7 @@ def follow(scale: Scale) -> Course:
     def series(values: Floats, spread: Floats) -> Series:
         return Series(time, values, np.sqrt(np.maximum(spread, 0) / (count - 1)))
 
-    return Course(
+    return MeanTrajectory(
         series(expected.mean_position[steps] + mean, variance),
         series(
             variance * count / (count - 1) - noise, fourth - variance**2 * (count - 3) / (count - 1)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hal.errors import DeviceError
 from tweezer_ctl.base.errors import TweezerError
 from tweezer_ctl.config import Config
+from tweezer_ctl.config.blind import blind
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.sequence import Sequence
 from tweezer_ctl.rig import Bench, Stopped, StopRequest, open_bench
@@ -15,21 +16,25 @@ from tweezer_ctl.rig.observer import Observer
 from tweezer_ctl.storage import Edit, Journal, StorageError
 from tweezer_ctl.storage.formats import Format
 from tweezer_ctl.storage.runfile import log
+from tweezer_ctl.storage.runfile.scales import remove_derived
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """How a part ended. `unsaved` says so for the file, if the journal failed to."""
+
     status: str  # complete, interrupted or failed
     reason: str = ""
     error: BaseException | None = None
-    in_a_hurry: bool = False
+    skip_report: bool = False
+    unsaved: Edit | None = None
 
 
 def _outcome(error: BaseException) -> Outcome:
     if isinstance(error, Stopped):
         return Outcome("interrupted", "stopped on request")
     if isinstance(error, KeyboardInterrupt | SystemExit):
-        return Outcome("interrupted", "stopped at once on request", in_a_hurry=True)
+        return Outcome("interrupted", "stopped at once on request", skip_report=True)
     if isinstance(error, TweezerError | DeviceError):
         return Outcome("failed", str(error), error)
     return Outcome("failed", f"an internal error occurred: {error!r}", error)
@@ -37,6 +42,8 @@ def _outcome(error: BaseException) -> Outcome:
 
 @dataclass(frozen=True)
 class Recording:
+    """Opens the rig and the journal, and plays a sequence from one into the other."""
+
     config: Config
     path: Path
     kind: Format
@@ -57,9 +64,14 @@ class Recording:
         outcome = Outcome("complete")
         try:
             with open_bench(config, purpose, self.observer, self.stop, seed) as opened:
-                edit = Edit() if part else log.begin_file(self.kind, config, seed)
+                edit = (
+                    remove_derived(Edit(), len(progress.scales))
+                    if part
+                    else log.begin_file(self.kind, config, seed)
+                )
                 journal.write(log.begin_part(edit, part, seed, opened))
                 bench = opened
+                bench.config = blind(config)  # all that calibration and the sequencer see
                 bench.alarms.record = lambda alarm: journal.write(log.add_alarm(part, alarm))
                 steps(Sequence(bench, journal, progress))
         except BaseException as error:
@@ -68,13 +80,13 @@ class Recording:
                 raise
             outcome = _outcome(error)
         self.observer.forecast(0)
+        now = bench.now if bench else 0
         try:
-            journal.write(
-                log.end_part(part, outcome.status, outcome.reason, bench.now if bench else 0)
-            )
+            journal.write(log.end_part(part, outcome.status, outcome.reason, now))
             journal.close()
         except StorageError as error:
             outcome = outcome if outcome.error else _outcome(error)
+            outcome = replace(outcome, unsaved=log.end_part(part, "failed", outcome.reason, now))
         finally:
             with suppress(StorageError):
                 journal.close()

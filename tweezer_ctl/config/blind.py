@@ -1,0 +1,23 @@
+"""A config that holds only what would be known of a real rig."""
+
+from dataclasses import replace
+
+from tweezer_ctl.config.schema import Config
+from tweezer_ctl.config.tree import Node
+
+
+def blind(config: Config) -> Config:
+    """A copy without the simulated rig's true values. Its messages still name their lines.
+
+    `device.sim` is None and not the defaults, which are usually the truth.
+    """
+    copy = config.model_copy(update={"device": config.device.model_copy(update={"sim": None})})
+    copy._source = replace(config.source, text="", _root=_lines_only(config.source._root))
+    return copy
+
+
+def _lines_only(node: Node) -> Node:
+    if isinstance(node.value, dict):
+        return Node(node.line, {key: _lines_only(child) for key, child in node.value.items()})
+    children = node.value if isinstance(node.value, list) else []
+    return Node(node.line, list(map(_lines_only, children)))
