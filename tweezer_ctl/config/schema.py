@@ -19,6 +19,7 @@ from ruamel.yaml import YAML
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.units import Number, Section, Temperature
 from tweezer_ctl.config.calibration import CalibrationSection, WatchSection
+from tweezer_ctl.config.camera import CameraSection
 from tweezer_ctl.config.device import DeviceSection
 from tweezer_ctl.config.laser import LaserSection
 from tweezer_ctl.config.protocols.registry import find_protocol
@@ -41,6 +42,7 @@ class Config(Section):
     device: DeviceSection = DeviceSection()
     temperature: Temperature = Field(default=293.0, ge=200, le=500)
     laser: LaserSection | None = None
+    camera: CameraSection | None = None
     calibration: CalibrationSection = CalibrationSection()
     lambdas: tuple[Annotated[Number, AfterValidator(_speeds_up)], ...] = Field(
         default=(1.0,), min_length=1, max_length=MAX_LAMBDAS
@@ -84,6 +86,9 @@ class Config(Section):
 
     def conflicts(self) -> list[str]:
         found = [self.problem(("device", *key), text) for key, text in self.device.conflicts()]
+        if self.camera:
+            clashes = self.camera.conflicts(self.device)
+            found += [self.problem(("camera", key), text) for key, text in clashes]
         most = self.device.limits.max_lambda
         found += [
             self.problem(
