@@ -14,6 +14,7 @@ from tweezer_ctl.cli.common import HELP, INTERRUPTED, PATH, Command
 def monitor(config: Path, duration: str | None) -> None:
     """Hold the trap at rest and show the bead in a window, for alignment.
 
+    If the config has a camera, its picture is shown too.
     Alarms are shown, and stop nothing. Nothing is stored. Close the window or press Ctrl-C to end.
     """
     from tweezer_ctl.cli.live.monitor import monitor_rig
@@ -21,7 +22,6 @@ def monitor(config: Path, duration: str | None) -> None:
 
     seconds = None if duration is None else _seconds(duration)
     interrupted = monitor_rig(load_config(config), seconds, lambda text: click.echo(text, err=True))
-    click.echo("The trap is at rest, and the rig is released.", err=True)
     if interrupted:
         raise click.exceptions.Exit(INTERRUPTED)
 

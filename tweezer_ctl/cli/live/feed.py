@@ -8,7 +8,7 @@ import numpy as np
 
 from hal.rig import Rig
 from hal.words import FRAME, Frames
-from tweezer_ctl.cli.live.messages import HISTORY_SECONDS, Physical, Status
+from tweezer_ctl.cli.live.messages import HISTORY_SECONDS, Physical, Snapshot, Status
 from tweezer_ctl.cli.live.work import WorkHistogram
 from tweezer_ctl.rig.observer import Observer
 
@@ -39,6 +39,7 @@ class Feed(Observer):
         self._alarms = 0
         self._standing: tuple[str, ...] | None = None
         self._log: deque[str] = deque(maxlen=_LOG_LINES)
+        self._snapshots: deque[Snapshot] = deque(maxlen=1)
         self._told: Status | None = None
 
     def opened(self, rig: Rig, real_time: bool) -> None:
@@ -85,6 +86,10 @@ class Feed(Observer):
         """The alarms that last now. Without this call, the window counts those so far."""
         self._standing = tuple(causes)
 
+    def snapshot(self, snapshot: Snapshot) -> None:
+        """The camera's latest picture. It may come from a thread of its own."""
+        self._snapshots.append(snapshot)
+
     def news(self) -> tuple[Status, bytes] | None:
         """The status, and the frames since the last call. None if nothing has changed."""
         if (rig := self._rig) is None:
@@ -105,6 +110,7 @@ class Feed(Observer):
             alarms=self._alarms,
             standing=self._standing,
             log=tuple(self._log.copy()),
+            snapshot=self._snapshots.pop() if self._snapshots else None,
         )
         if fresh:
             self._taken = fresh[-1][0] + len(fresh[-1][1]) // FRAME.itemsize

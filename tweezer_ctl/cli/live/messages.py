@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tweezer_ctl.cli.live.work import WorkHistogram
+from tweezer_ctl.physics.view import View
 
 HISTORY_SECONDS = 2.0  # of frames: the most that either process keeps
 PAINTED = b"painted "  # leads each line that the window sends back
@@ -15,6 +16,15 @@ class Physical:
     gain: float
     offset: float
     stiffness_per_hertz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """What the camera saw, in pixels."""
+
+    view: View | None  # None if it has failed
+    spot_radius: float = 0.0
+    corner: tuple[int, int] = (0, 0)  # of the picture on the sensor
 
 
 @dataclass(frozen=True)
@@ -31,3 +41,4 @@ class Status:
     alarms: int  # so far
     standing: tuple[str, ...] | None  # alarms that last, or None if nobody says when one ends
     log: tuple[str, ...]
+    snapshot: Snapshot | None = None  # only if it is new: it is large, and another soon follows

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from tweezer_ctl.base.errors import TweezerError
 from tweezer_ctl.calibration.reuse import age_warnings, stored_calibration
 from tweezer_ctl.cli.live.alignment import AlignmentWatch
+from tweezer_ctl.cli.live.camera_feed import show_camera
 from tweezer_ctl.cli.live.feed import Feed
 from tweezer_ctl.cli.live.process import open_viewer
 from tweezer_ctl.config import Config
@@ -39,11 +40,16 @@ def monitor_rig(config: Config, seconds: float | None, say: Callable[[str], None
             for warning in age_warnings(calibration, config):
                 observer.message(f"warning: {warning}")
         purpose = f"the monitor of {config.source.name}"
-        with open_bench(_paced(config), purpose, observer) as bench, stop.on_signals(lambda: None):
+        with (
+            open_bench(_paced(config), purpose, observer, stop) as bench,
+            show_camera(bench, viewer.feed),
+        ):
             say("Holding the trap. To end, close the window or press Ctrl-C.")
             hold(bench, viewer.feed, seconds, lambda: viewer.is_open and not stop.requested)
+    if bench.rig_state.safe:  # otherwise the bench has said so
+        say(f"{bench.rig_state} The rig is released.")
     if viewer.failure:
-        raise TweezerError(f"{viewer.failure} The trap is at rest, and the rig is released.")
+        raise TweezerError(viewer.failure)
     return stop.requested
 
 

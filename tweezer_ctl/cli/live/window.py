@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from PySide6 import QtCore, QtGui, QtWidgets
 
 from tweezer_ctl.cli.live.bead_panels import HistogramPanel, ScatterPanel, TracePanel
+from tweezer_ctl.cli.live.camera_panel import CameraPanel
 from tweezer_ctl.cli.live.history import History, Units
-from tweezer_ctl.cli.live.messages import Status
+from tweezer_ctl.cli.live.messages import Snapshot, Status
 from tweezer_ctl.cli.live.panel import INK, VERMILION, Panel
 from tweezer_ctl.cli.live.signal_panels import SpectrumPanel, SumPanel, WorkPanel
 
@@ -22,6 +23,7 @@ class Window(QtWidgets.QWidget):
         self.painted = 0
         self.trace, self.scatter, self.histogram = TracePanel(), ScatterPanel(), HistogramPanel()
         self.spectrum, self.sum, self.work = SpectrumPanel(), SumPanel(), WorkPanel()
+        self.camera: CameraPanel | None = None
         self.stage, self.clock = QtWidgets.QLabel("Opening the rig"), QtWidgets.QLabel()
         self.banner, self.log = QtWidgets.QLabel(), QtWidgets.QPlainTextEdit()
         self._history, self._unpainted = History(), False
@@ -37,10 +39,13 @@ class Window(QtWidgets.QWidget):
         QtGui.QShortcut(QtGui.QKeySequence("Ctrl+W"), self).activated.connect(self.close)
 
     def show_news(self, news: Iterable[tuple[Status, bytes]]) -> None:
-        fresh = False
+        fresh, snapshot = False, None
         for status, words in news:
             self._history.add(status, words)
             fresh |= bool(words)
+            snapshot = status.snapshot or snapshot
+        if snapshot:
+            self._show_snapshot(snapshot)
         if (units := Units.of(status)) != self._units:
             self._use(units)
         self._show_status(status)
@@ -67,6 +72,14 @@ class Window(QtWidgets.QWidget):
         self._units = units
         for panel in (self.trace, self.scatter, self.histogram, self.spectrum):
             panel.use(units)
+
+    def _show_snapshot(self, snapshot: Snapshot) -> None:
+        if self.camera is None:  # it takes half of the trace's room
+            self.camera = CameraPanel()
+            self._grid.removeWidget(self.trace)
+            self._grid.addWidget(self.trace, 0, 0)
+            self._grid.addWidget(self.camera, 0, 1)
+        self.camera.show_snapshot(snapshot)
 
     def _show_status(self, status: Status) -> None:
         self.stage.setText(status.stage)
@@ -99,7 +112,7 @@ class Window(QtWidgets.QWidget):
         top = QtWidgets.QHBoxLayout()
         top.addWidget(self.stage, stretch=1)
         top.addWidget(self.clock)
-        grid = QtWidgets.QGridLayout()
+        self._grid = grid = QtWidgets.QGridLayout()
         grid.setSpacing(12)
         grid.addWidget(self.trace, 0, 0, 1, 1 if with_work else 2)
         if with_work:

@@ -153,7 +153,7 @@ def test_the_monitor_shows_an_alarm_clears_it_and_ends_on_ctrl_c(desktop):
     os.killpg(monitor.pid, signal.SIGINT)
     output, errors = monitor.communicate(timeout=PATIENCE)
     assert (monitor.returncode, output) == (130, "")
-    assert errors.endswith("The trap is at rest, and the rig is released.\n")
+    assert errors.endswith("is at rest, at its holding power of 0.9 V. The rig is released.\n")
     assert "Traceback" not in errors
     assert has_ended(window)
 
