@@ -46,7 +46,7 @@ def keys(annotation):
 
 
 def test_every_config_key_is_documented():
-    names = ("config", "simulated-rig", "protocols", "laser", "nifpga", "nidaqmx")
+    names = ("config", "simulated-rig", "protocols", "laser", "camera", "nifpga", "nidaqmx")
     manual = "".join(text(ROOT / "docs" / f"{name}.md") for name in names)
     every = {*keys(Config), *BUILT_IN, *(key for kind in BUILT_IN.values() for key in keys(kind))}
     assert len(every) > 80

@@ -7,8 +7,10 @@ if TYPE_CHECKING:
     from tweezer_ctl.analysis.run import open_run
     from tweezer_ctl.analysis.summary import analyze
     from tweezer_ctl.base.errors import InputError, TweezerError
+    from tweezer_ctl.calibration.deflector.stored import load_deflector
     from tweezer_ctl.config import load_config
     from tweezer_ctl.experiment.calibrate import calibrate
+    from tweezer_ctl.experiment.deflector import calibrate_deflector
     from tweezer_ctl.experiment.run import recover, run_experiment
     from tweezer_ctl.rig import StopRequest
     from tweezer_ctl.rig.observer import Observer
@@ -20,7 +22,9 @@ __all__ = [
     "TweezerError",
     "analyze",
     "calibrate",
+    "calibrate_deflector",
     "load_config",
+    "load_deflector",
     "open_run",
     "recover",
     "run_experiment",
@@ -33,7 +37,9 @@ _HOMES = {
     "TweezerError": "base.errors",
     "analyze": "analysis.summary",
     "calibrate": "experiment.calibrate",
+    "calibrate_deflector": "experiment.deflector",
     "load_config": "config",
+    "load_deflector": "calibration.deflector.stored",
     "open_run": "analysis.run",
     "recover": "experiment.run",
     "run_experiment": "experiment.run",

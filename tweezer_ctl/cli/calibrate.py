@@ -22,6 +22,7 @@ _SAMPLE_DIMENSIONS = {
 @click.command(cls=Command, context_settings={"help_option_names": ["-h", "--help"]})
 @click.argument("config", type=_PATH, required=False)
 @click.option("--output", type=_PATH, metavar="FILE", help="Where to save the rig's calibration.")
+@click.option("--deflector", is_flag=True, help="Measure the deflector's µm/V with the camera.")
 @click.option("--trace", type=_PATH, metavar="FILE", help="Fit a recording of position.")
 @click.option("--spectrum", type=_PATH, metavar="FILE", help="Fit a one-sided power spectrum.")
 @click.option("--column", metavar="C", help="A name, or a number from 1.")
@@ -41,17 +42,22 @@ _SAMPLE_DIMENSIONS = {
 @click.option("--fit-range", metavar="100Hz..23kHz", help="[default: chosen from the data]")
 @click.option("--figure", type=_PATH, metavar="FILE", help="Draw the fit: .png, .pdf or .svg.")
 @json_option
-def calibrate(config: Path | None, output: Path | None, as_json: bool, **flags: Any) -> None:
+def calibrate(
+    config: Path | None, output: Path | None, deflector: bool, as_json: bool, **flags: Any
+) -> None:
     """Calibrate the rig in CONFIG, or fit a trace or a spectrum from any rig.
 
     \b
       tweezer-calibrate paper.yaml
+      tweezer-calibrate camera.yaml --deflector
       tweezer-calibrate --trace bead.csv --bead-diameter 1.5um --figure fit.png
       tweezer-calibrate --spectrum psd.csv --sample-rate 50kHz --averages 50
 
     Files may be CSV or other text, .lvm, .tdms, HDF5, .npy, .npz, .mat or .xlsx.
     """
     flags = {name: value for name, value in flags.items() if value is not None}
+    if deflector and config is None:
+        raise InputError("--deflector measures a rig. Give a CONFIG that has a camera.")
     if (config is not None) + ("trace" in flags) + ("spectrum" in flags) != 1:
         raise InputError("give exactly one of CONFIG, --trace FILE and --spectrum FILE.")
     if config is None:
@@ -64,9 +70,9 @@ def calibrate(config: Path | None, output: Path | None, as_json: bool, **flags: 
             f"from its config. If {config} holds data, write --trace before it."
         )
     else:
-        from tweezer_ctl.cli.calibrate_rig import calibrate_rig
+        from tweezer_ctl.cli.calibrate_rig import calibrate_rig, measure_deflector
 
-        calibrate_rig(config, output, as_json)
+        (measure_deflector if deflector else calibrate_rig)(config, output, as_json)
 
 
 def _calibrate_file(flags: dict[str, Any], as_json: bool) -> None:

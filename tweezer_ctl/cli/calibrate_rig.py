@@ -1,4 +1,4 @@
-"""`tweezer calibrate CONFIG`."""
+"""`tweezer calibrate CONFIG`, with and without `--deflector`."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from tweezer_ctl.cli.progress import progress_display
 from tweezer_ctl.cli.summary import print_calibration, print_table
 from tweezer_ctl.config import load_config
 from tweezer_ctl.experiment.calibrate import calibrate
+from tweezer_ctl.experiment.deflector import calibrate_deflector
 
 
 def calibrate_rig(config: Path, output: Path | None, as_json: bool) -> None:
@@ -36,4 +37,18 @@ def calibrate_rig(config: Path, output: Path | None, as_json: bool) -> None:
         print_table(("λ asked", "λ", "variance/σ²", "power (V)", "noise (nm)"), drives)
         click.echo(f"Calibration: {saved.path}\nFits:        {saved.figure or '–'}")
         click.echo(f"To reuse it, put 'file: {saved.path}' under 'calibration:' in a config.")
+    print_warnings(saved.warnings)
+
+
+def measure_deflector(config: Path, output: Path | None, as_json: bool) -> None:
+    loaded = load_config(config)
+    with progress_display() as display:
+        saved = calibrate_deflector(loaded, output, observers=[display])
+    if as_json:
+        files = {"file": str(saved.path), "figure": saved.figure and str(saved.figure)}
+        found = saved.deflector.to_json() | {"config_lines": saved.config_lines}
+        print_json({"status": "complete", **files, **found, "warnings": saved.warnings})
+    else:
+        click.echo(f"{saved.deflector}\n\nResult: {saved.path}\nFit:    {saved.figure or '–'}\n")
+        click.echo(f"To use it, set these keys in the rig's configs:\n{saved.config_lines}")
     print_warnings(saved.warnings)

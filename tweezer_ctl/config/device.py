@@ -40,6 +40,7 @@ class DeviceSection(Section):
     input_range: Voltage = Field(default=Rig.input_range, gt=0)
     output_range: Voltage = Field(default=Rig.output_range, gt=0)
     deflection_scale: DeflectionScale = Field(default=Rig.deflection_scale, gt=0)
+    deflection_scale_error: DeflectionScale = Field(default=0.0, ge=0)
     deflection_centre: Voltage = Rig.deflection_centre
     baseline_power: Voltage = Field(default=Rig.baseline_power, gt=0)
     ease_speed: Speed = Field(default=Rig.ease_speed, ge=1e-7, le=1e-3)
@@ -63,6 +64,11 @@ class DeviceSection(Section):
     @classmethod
     def _simulations_repeat(cls, seed: int | None, info: ValidationInfo) -> int | None:
         return SIMULATION_SEED if seed is None and info.data.get("backend") in SIMULATED else seed
+
+    @property
+    def length_error(self) -> float:
+        """The relative error that every length inherits from the deflector's scale."""
+        return self.deflection_scale_error / self.deflection_scale
 
     def draw_seed(self) -> int:
         """Most of a fast bead's motion is injected noise, which two real runs must not share."""
@@ -106,6 +112,11 @@ class DeviceSection(Section):
                 ("baseline_power",),
                 f"{self.baseline_power:g} V is outside the limits of {limits.min_power:g} V to "
                 f"{limits.max_power:g} V. Change it, or change device.limits.",
+            ))  # fmt: skip
+        if self.length_error > 0.5:
+            found.append((
+                ("deflection_scale_error",),
+                "this is over half of the scale. Give one standard deviation, as in 0.005 um/V.",
             ))  # fmt: skip
         reach = abs(self.deflection_centre) + limits.max_deflection / self.deflection_scale
         for key, volts in (("max_power", limits.max_power), ("max_deflection", reach)):
