@@ -1,0 +1,45 @@
+"""Frames, averaged over blocks that are short against flicker and long against noise."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hal.rig import Rig
+from hal.words import Flag, Frames
+
+BLOCK_SECONDS = 0.01
+NARROWEST_BEAM = 400e-9
+"""The least w, in metres, that is allowed for in a QPD whose response is x·exp(−r²/2w²)."""
+
+BLOCK = np.dtype(
+    [
+        ("start", np.int64),  # rows, counted over all the frames that the watch has seen
+        ("stop", np.int64),
+        ("tick", np.uint32),
+        ("saturated", np.bool_),
+        ("sum", np.float64),  # volts, without its sign
+        ("light", np.float64),  # the square of the power drive, over that of the greatest
+        ("off_centre", np.float64),  # the most that the QPD's bend can hide of a variance here
+    ]
+)
+Blocks = NDArray[np.void]
+
+
+def average(frames: Frames, first_row: int, rig: Rig) -> Blocks:
+    """The last block takes up whatever is left over."""
+    size = max(round(BLOCK_SECONDS / rig.tick), 1)
+    starts = np.arange(0, max(len(frames) - size // 2, 1), size)
+    counts = np.diff(starts, append=len(frames))
+    total, x, y, power = (
+        np.add.reduceat(frames[name], starts, dtype=np.int64) / counts
+        for name in ("qpd_sum", "aod_x", "aod_y", "power")
+    )
+    blocks = np.empty(len(starts), BLOCK)
+    blocks["start"], blocks["stop"] = first_row + starts, first_row + starts + counts
+    blocks["tick"] = frames["tick"][starts]
+    blocks["saturated"] = np.bitwise_or.reduceat(frames["flags"], starts) & int(Flag.SATURATED)
+    blocks["sum"] = np.abs(rig.code_to_volts(total))
+    blocks["light"] = (rig.code_to_power(power) / rig.max_power) ** 2
+    # The bead is where the trap is on average. At right angles to r the gain is exp(−r²/2w²).
+    radius = np.hypot(rig.code_to_position(x), rig.code_to_position(y))
+    blocks["off_centre"] = -np.expm1(-((radius / NARROWEST_BEAM) ** 2))
+    return blocks
