@@ -9,9 +9,11 @@ from tweezer_ctl.config.tree import Node
 def blind(config: Config) -> Config:
     """A copy without the simulated rig's true values. Its messages still name their lines.
 
-    `device.sim` is None and not the defaults, which are usually the truth.
+    `device.sim` and `camera.sim` are None and not the defaults, which are usually the truth.
     """
     copy = config.model_copy(update={"device": config.device.model_copy(update={"sim": None})})
+    if config.camera:
+        copy = copy.model_copy(update={"camera": config.camera.model_copy(update={"sim": None})})
     copy._source = replace(config.source, text="", _root=_lines_only(config.source._root))
     return copy
 

@@ -10,6 +10,7 @@ from tweezer_ctl.calibration.deflector.result import config_lines, measured_defl
 from tweezer_ctl.calibration.deflector.scan import scan_grid
 from tweezer_ctl.calibration.deflector.stored import store_deflector
 from tweezer_ctl.config import Config, load_config
+from tweezer_ctl.config.blind import blind
 from tweezer_ctl.experiment.run import dated_name
 from tweezer_ctl.physics.deflection import Deflector
 from tweezer_ctl.rig import Stopped, StopRequest, open_bench
@@ -60,6 +61,7 @@ def calibrate_deflector(
             open_bench(config, purpose, observer, stop) as bench,
             open_camera(config, bench.device) as viewfinder,
         ):
+            bench.config = blind(config)
             scan = scan_grid(bench, viewfinder)
     except Stopped:
         raise KeyboardInterrupt from None

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+import h5py
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -15,6 +16,7 @@ from tweezer_ctl.physics.view import View
 from tweezer_ctl.report.destinations import write_new
 from tweezer_ctl.report.marks import BLUE, ORANGE, VERMILION, curve, level
 from tweezer_ctl.report.plate import Plate, encode, house_style
+from tweezer_ctl.storage.pictures import picture_names, picture_title, read_picture
 
 _DOTS = {"ls": "none", "marker": "o"}
 
@@ -29,6 +31,20 @@ def draw_picture(ax: Axes, view: View, pixel_size: float, title: str) -> None:
         x, y = _micrometres(view.beads, view, pixel_size)
         curve(ax, x, y, "bead found", color=VERMILION, ls="none", marker="+", ms=7)
     ax.set(title=title, xlabel="across (µm)", ylabel="up (µm)")
+
+
+def pictures_plate(file: h5py.File) -> Plate | None:
+    """A run's first picture and its last. None if it has none."""
+    taken = [found for name in picture_names(file) if (found := read_picture(file, name))]
+    if not (shown := taken[:1] + taken[1:][-1:]):
+        return None
+    titles = [picture_title(picture.name).capitalize() for picture in shown]
+    panels = [
+        partial(draw_picture, view=picture.view, pixel_size=picture.pixel_size, title=title)
+        for picture, title in zip(shown, titles, strict=True)
+    ]
+    said = [f"{title}, {p.view.verdict}." for p, title in zip(shown, titles, strict=True)]
+    return Plate(" ".join([*said, "Each picture's grey scale spans its own range."]), panels, 2)
 
 
 def _micrometres(places: Floats, view: View, pixel_size: float) -> Floats:

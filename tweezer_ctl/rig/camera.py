@@ -41,4 +41,4 @@ def open_camera(config: Config, device: Device) -> Iterator[Viewfinder]:
     assert section is not None
     opener = camera_backends()[section.backend].load()
     with opener(device, **section.backend_options(config.device)) as camera:
-        yield Viewfinder(camera, section)
+        yield Viewfinder(camera, section.model_copy(update={"sim": None}))

@@ -23,7 +23,8 @@ from tweezer_ctl.cli import tweezer
 from tweezer_ctl.cli.live.process import open_viewer
 
 PATIENCE = 60  # s: only ever spent on a failure
-BLUE, GREEN, VERMILION = 0x0072B2, 0x009E73, 0xD55E00
+BLUE, GREEN, VERMILION, ORANGE = 0x0072B2, 0x009E73, 0xD55E00, 0xE69F00
+CAMERA_PANEL = np.s_[90:280, 480:780]
 TWEEZER = [sys.executable, "-c", "from tweezer_ctl.cli import tweezer; tweezer()"]
 
 
@@ -69,9 +70,9 @@ class Desktop:
         subprocess.run([require("xdotool"), *commands], check=True, timeout=PATIENCE)
         subprocess.run([require("xdotool"), "key", "ctrl+w"], check=True, timeout=PATIENCE)
 
-    def pixels(self, colour):
+    def pixels(self, colour, area=...):
         screen = np.fromfile(self.folder / "Xvfb_screen0", np.uint8)[-1280 * 800 * 4 :]
-        return np.count_nonzero(screen.view("<u4") & 0xFFFFFF == colour)
+        return np.count_nonzero(screen.view("<u4").reshape(800, 1280)[area] & 0xFFFFFF == colour)
 
 
 @pytest.fixture
@@ -145,11 +146,12 @@ def show_broken_signals(viewer):
 
 
 def test_the_monitor_shows_an_alarm_clears_it_and_ends_on_ctrl_c(desktop):
-    config = "device: {sim: {faults: [{kind: lost_bead, at: 0 s, duration: 3 s}]}}"
+    config = "device: {sim: {faults: [{kind: lost_bead, at: 0 s, duration: 3 s}]}}\ncamera: {}"
     monitor = desktop.start("rig.yaml", config, "monitor")
     window = desktop.window_once_it_says(monitor, "Holding the trap")
     wait_for(lambda: desktop.pixels(VERMILION) > 10_000)
     wait_for(lambda: desktop.pixels(VERMILION) == 0 and desktop.pixels(BLUE) > 3000)
+    wait_for(lambda: desktop.pixels(ORANGE, CAMERA_PANEL) > 30)  # the circle round the bead
     os.killpg(monitor.pid, signal.SIGINT)
     output, errors = monitor.communicate(timeout=PATIENCE)
     assert (monitor.returncode, output) == (130, "")
