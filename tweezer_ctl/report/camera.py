@@ -1,9 +1,7 @@
 """The camera's pictures, and the deflector's grid with its fit."""
 
 import math
-import os
 from functools import partial
-from itertools import count
 from pathlib import Path
 
 import h5py
@@ -13,7 +11,7 @@ from matplotlib.axes import Axes
 from tweezer_ctl.calibration.deflector.scan import Scan
 from tweezer_ctl.physics.deflection import Deflector, Floats, GridFit, fit_grid
 from tweezer_ctl.physics.view import View
-from tweezer_ctl.report.destinations import write_new
+from tweezer_ctl.report.destinations import write_png_beside
 from tweezer_ctl.report.marks import BLUE, ORANGE, VERMILION, curve, level
 from tweezer_ctl.report.plate import Plate, encode, house_style
 from tweezer_ctl.storage.pictures import picture_names, picture_title, read_picture
@@ -57,11 +55,7 @@ def save_deflector_figure(path: Path, deflector: Deflector, scan: Scan) -> Path:
     fit, _ = fit_grid(scan.grid)
     panels = [partial(draw, deflector, scan, fit) for draw in (_grid, _arrows, _in_time)]
     with house_style():
-        image = encode(Plate("", panels).draw(), "png")
-    names = (path.with_name(f"{path.stem}{f'-{n}' if n > 1 else ''}.png") for n in count(1))
-    target = next(name for name in names if not os.path.lexists(name))
-    write_new(target, image)
-    return target
+        return write_png_beside(path, encode(Plate("", panels).draw(), "png"))
 
 
 def _grid(deflector: Deflector, scan: Scan, fit: GridFit, ax: Axes) -> None:

@@ -67,6 +67,13 @@ def write_new(path: Path, data: bytes) -> None:
         publish(temporary, path, replace=False)
 
 
+def write_png_beside(path: Path, image: bytes) -> Path:
+    """Under the name of `path` or, if that is taken, the first free one with a number."""
+    names = (path.with_name(f"{path.stem}{f'-{n}' if n > 1 else ''}.png") for n in count(1))
+    write_new(target := next(name for name in names if not os.path.lexists(name)), image)
+    return target
+
+
 def write_export(folder: Path, files: dict[str, bytes], names: Iterable[str]) -> None:
     """Nothing is replaced until every file is written. An earlier export's leftovers then go."""
     made, staged = not folder.exists(), {}

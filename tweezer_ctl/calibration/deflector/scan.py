@@ -33,6 +33,8 @@ _CURES = {
 
 @dataclass(frozen=True)
 class Scan:
+    """What the camera saw."""
+
     grid: Grid
     view: View  # of the bead at rest
     warnings: list[str]
@@ -61,6 +63,7 @@ def scan_grid(bench: Bench, viewfinder: Viewfinder) -> Scan:
             if route.speed < rig.ease_speed:  # the loop's own way home could drop this bead
                 _lead_home(route, chunks)
             raise
+    tour.require_following()
     grid, left_out = tour.grid(), [f"{n:,} in which {why}" for why, n in tour.rejected.items()]
     if left_out:
         warnings.append(f"Pictures were left out: {'; '.join(left_out)}.")
@@ -138,11 +141,9 @@ class _Tour:
         view = self._viewfinder.look()
         self._watch(view, read)
         if len(view.beads) == 1 and route.is_still(first, round(self._now() / tick) + shift):
-            point = route.visit(first)
-            is_new = point not in self._seen
+            if (point := route.visit(first)) not in self._seen:
+                self.require_following()
             self._seen.setdefault(point, []).append((*view.beads[0], read))
-            if is_new:
-                self._require_following()
 
     def grid(self) -> Grid:
         points = [point for point in self._seen if point not in self._spoiled]
@@ -169,7 +170,8 @@ class _Tour:
                 f"{_CURES[len(view.beads) > 1]}"
             )
 
-    def _require_following(self) -> None:
+    def require_following(self) -> None:
+        """Call it between points, since one picture of a weakly held bead may lie far out."""
         grid, section = self.grid(), self._viewfinder.section
         if len(grid.times) < _POINTS_TO_JUDGE:
             return
