@@ -1,11 +1,13 @@
 """Name what is wrong with a laser, once or for as long as a run lasts."""
 
 import threading
+import time
 from typing import NamedTuple, Self
 
 from hal.cobolt import INTERLOCK_FAULT, Cobolt
 from hal.errors import DeviceError
 
+_POWER_RESOLUTION = 1e-4  # W: the last digit of a reading
 _CLEAR = "then clear the fault in Cobolt Monitor or with Cobolt.clear_fault()."
 _FAULTS = {
     1: f"reports a temperature fault. Check its heat sink and fan, let it cool, {_CLEAR}",
@@ -15,8 +17,22 @@ _FAULTS = {
 
 
 class LaserProblem(NamedTuple):
-    kind: str  # "interlock" or "laser_fault"
+    kind: str  # "interlock", "laser_fault" or "laser_power"
     message: str  # the cause and the cure
+
+
+class PowerBand(NamedTuple):
+    """The outputs that count as the set power."""
+
+    setting: float  # W
+    tolerance: float  # as a share of the setting
+
+    def holds(self, watts: float) -> bool:
+        return abs(watts - self.setting) <= self.tolerance * self.setting + _POWER_RESOLUTION
+
+
+def milliwatts(watts: float) -> str:
+    return f"{watts * 1e3:.4g} mW"
 
 
 def find_problem(laser: Cobolt, *, must_emit: bool = True) -> LaserProblem | None:
@@ -48,8 +64,9 @@ def find_problem(laser: Cobolt, *, must_emit: bool = True) -> LaserProblem | Non
 class LaserWatch:
     """Polls a laser from a thread, which owns the port until the watch is left."""
 
-    def __init__(self, laser: Cobolt) -> None:
-        self._laser = laser
+    def __init__(self, laser: Cobolt, power: PowerBand | None = None) -> None:
+        self._laser, self._power = laser, power
+        self.healthy_at = time.monotonic()  # when the last round of good answers began
         self._problem: LaserProblem | None = None
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._poll, name="laser watch", daemon=True)
@@ -69,4 +86,26 @@ class LaserWatch:
     def _poll(self) -> None:
         # The gap that the driver leaves between commands sets the pace.
         while self._problem is None and not self._done.is_set():
-            self._problem = find_problem(self._laser)
+            began = time.monotonic()
+            self._problem = find_problem(self._laser) or self._power_problem()
+            if self._problem is None:
+                self.healthy_at = began
+
+    def _power_problem(self) -> LaserProblem | None:
+        laser, band = self._laser, self._power
+        try:
+            if band is None or band.holds(laser.output_power()):
+                return None
+            # The light may have gone for a reason that has a name.
+            if cause := find_problem(laser):
+                return cause
+            if band.holds(output := laser.output_power()):
+                return None
+        except DeviceError as error:
+            return LaserProblem("laser_fault", str(error))
+        return LaserProblem(
+            "laser_power",
+            f"The laser on {laser.port} gives {milliwatts(output)}, and should give "
+            f"{milliwatts(band.setting)}. Check that it is in constant-power mode, and look for "
+            "light reflected back into it.",
+        )

@@ -19,8 +19,8 @@ def laser_port(laser):
 
     def serve():
         while not done.is_set():
-            if select.select([far], [], [], 0.02)[0]:
-                os.write(far, laser.receive(os.read(far, 256)))
+            heard = os.read(far, 256) if select.select([far], [], [], 0.02)[0] else b""
+            os.write(far, laser.receive(heard))
 
     thread = threading.Thread(target=serve, daemon=True)
     thread.start()

@@ -22,6 +22,9 @@ _KINDS = {
     "lost_bead": _Kind("the bead is lost", "Trap another bead of the same size", fatal=True),
     "interlock": _Kind("the laser's interlock is open", "Close it, and trap a bead", fatal=True),
     "laser_fault": _Kind("the laser has a fault", "Clear it, and trap a bead", fatal=True),
+    "laser_power": _Kind(
+        "the laser's power has changed", "Let it lock again, then resume the run", fatal=True
+    ),
     "contamination": _Kind(
         "a second bead or dirt is in the trap",
         "Clear the trap and catch one bead, or raise the tolerances under 'watch'",

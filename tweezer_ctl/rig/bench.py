@@ -39,7 +39,7 @@ def open_bench(
         for name in dict.fromkeys(filter(None, (section.card(), section.name))):
             stack.enter_context(hold_rig(name, purpose))
         seed = section.draw_seed() if seed is None else seed
-        supervision = supervised_laser(config.laser, observer.message)
+        supervision = supervised_laser(config.laser, observer.message, stop)
         # Left after the device, which must not wait for a slow laser to be made safe.
         laser_stack = stack.enter_context(ExitStack())
         # A laser is checked before anything moves, but lit only once the AOD is known to be safe.
@@ -154,8 +154,9 @@ class Bench:
         first, last = int(ticks[0]), int(ticks[-1])
         problem = ("interlock", "") if self.device.interlock_open() else self.laser.problem()
         if problem:
-            # The laser is polled, so the fault may be a second old.
-            self._report(problem[0], first - round(1 / self.rig.tick), last, problem[1])
+            # The laser is polled, so the fault may be a second old, or more if it answers slowly.
+            age = max(self.laser.unconfirmed_for(), 1.0)
+            self._report(problem[0], first - round(age / self.rig.tick), last, problem[1])
         flags = np.bitwise_or.reduce(frames["flags"])
         if flags & Flag.LATE:
             late = ticks[frames["flags"] & Flag.LATE != 0]
