@@ -4,7 +4,7 @@ import abc
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from hal.errors import SettingError
 from hal.rig import Rig
@@ -24,6 +24,13 @@ class Capabilities:
     y_axis: bool = True
     watchdog: bool = True  # the loop makes itself safe without the host
     identity: dict[str, str] = field(default_factory=dict)  # for the run's record
+
+
+class Ghost(NamedTuple):
+    """The share of the channel before it that a multiplexed input shows, and its standard error."""
+
+    share: float
+    error: float
 
 
 class Device(abc.ABC):
@@ -63,6 +70,14 @@ class Device(abc.ABC):
     def interlock_open(self) -> bool:
         """Whether the device itself knows the laser's interlock to be open."""
         return False
+
+    def measure_ghosting(self) -> dict[str, Ghost | None] | None:
+        """By frame field, with the trap at rest. None if the inputs are not multiplexed.
+
+        An input's entry is None if it only repeats the channel before it, as an unconnected one
+        does. There are no entries if the signals are too alike to tell.
+        """
+        return None
 
     def __enter__(self) -> Self:
         return self

@@ -33,6 +33,7 @@ class Card:
             self._require_listed(system.devices.device_names)
             device = nidaqmx.system.Device(self.name)
             self._require_channels(device)
+            self.multiplexed = not device.ai_simultaneous_sampling_supported
             self.identity = {
                 "backend": "nidaqmx",
                 "card": self.name,

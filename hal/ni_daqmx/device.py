@@ -2,6 +2,7 @@
 
 What is on the card cannot be taken back, so every change of plan halts the clock and starts a new
 playback from where the outputs stand. A thread tends the playback while the host is busy or hung.
+Stop signals are held back inside each call, since one could leave the outputs frozen in mid-stream.
 """
 
 import atexit
@@ -11,14 +12,16 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from hal.device import Capabilities, Device
+from hal.device import Capabilities, Device, Ghost
 from hal.errors import DeviceError, SettingError
 from hal.ni_daqmx.backlog import Backlog
 from hal.ni_daqmx.card import Card, Position
 from hal.ni_daqmx.errors import InputOverflowError
+from hal.ni_daqmx.ghosting import measure_ghosting
 from hal.ni_daqmx.host_loop import HostLoop
 from hal.ni_daqmx.playback import Playback
 from hal.settings import SCALAR_SETTINGS, LoopSettings
+from hal.signals import SignalsHeld
 from hal.words import SETPOINT, Frames, Mode, Setpoints, join
 
 _NOTHING: Setpoints = np.empty(0, SETPOINT)
@@ -52,7 +55,8 @@ class DaqmxDevice(Device):
         self._lock = threading.RLock()
         self._closed = threading.Event()
         try:
-            self._come_to_rest()
+            with SignalsHeld():
+                self._come_to_rest()
         except BaseException:
             self._release()
             raise
@@ -85,13 +89,14 @@ class DaqmxDevice(Device):
     def read(self, count: int) -> Frames:
         if not 0 <= count <= self._card.buffer_ticks:
             raise DeviceError(f"Read at most {self._card.buffer_ticks} frames at a time.")
-        with self._in_use():
-            error, self._unreported = self._unreported, None
-            if error:
-                raise error
-            while (missing := count - len(self._backlog)) > 0:
+        while True:
+            with self._in_use():
+                error, self._unreported = self._unreported, None
+                if error:
+                    raise error
+                if (missing := count - len(self._backlog)) <= 0:
+                    return self._backlog.pop(count)
                 self._collect(missing)
-            return self._backlog.pop(count)
 
     def discard_frames(self) -> None:
         with self._in_use():
@@ -108,8 +113,17 @@ class DaqmxDevice(Device):
             self._waiting, self._underrun = _NOTHING, False
             self._begin(_NOTHING)
 
+    def measure_ghosting(self) -> dict[str, Ghost | None] | None:
+        if not self._card.multiplexed:
+            return None
+        with self._in_use():
+            self.make_safe()
+            self._come_to_rest()
+            self._halt()
+            return measure_ghosting(self._card)
+
     def close(self) -> None:
-        with self._lock:
+        with SignalsHeld(), self._lock:
             if self._closed.is_set():
                 return
             try:
@@ -122,7 +136,7 @@ class DaqmxDevice(Device):
 
     @contextmanager
     def _in_use(self) -> Iterator[None]:
-        with self._lock:
+        with SignalsHeld(), self._lock:
             if self._closed.is_set():
                 raise DeviceError("The device is closed. Open it again.")
             yield

@@ -16,10 +16,13 @@ class OutputUnderflowError(DeviceError):
     """The card wanted a sample that had not reached it, and its outputs stand still."""
 
 
+# Which code comes depends on the bus, and on whether the host's buffer or the card's gave out.
+_OVERFLOWS = (-200279, -200222, -200283, -200010, -200361, -209829)
+_UNDERFLOWS = (-200290, -200291, -200016, -200621, -200018)
 _BUSY = "Close busy programs, and give a USB card a port of its own."
 _CAUSES: dict[tuple[int, ...], tuple[type[DeviceError], str]] = {
-    (-200279, -200361, -200010): (InputOverflowError, f"lost input samples. {_BUSY}"),
-    (-200290, -200621, -200018, -200016): (OutputUnderflowError, f"ran out of output. {_BUSY}"),
+    _OVERFLOWS: (InputOverflowError, f"lost input samples. {_BUSY}"),
+    _UNDERFLOWS: (OutputUnderflowError, f"ran out of output. {_BUSY}"),
     (-200284, -200292): (DeviceError, "has stopped sampling. Reset it in NI MAX."),
     (-50103,): (
         DeviceError,

@@ -19,7 +19,29 @@ _TERMINALS = {
     "rse": TerminalConfiguration.RSE,
     "nrse": TerminalConfiguration.NRSE,
 }
-_PATIENCE = 2.0  # seconds, beyond what the samples themselves take
+PATIENCE = 2.0  # seconds, beyond what the samples themselves take
+
+
+def set_up_scan(task: nidaqmx.Task, card: Card, channels: list[str], buffer_size: int) -> None:
+    """Make `task` read these inputs in every tick. One may be named twice."""
+    rig = card.rig
+    for place, channel in enumerate(channels):
+        task.ai_channels.add_ai_voltage_chan(
+            f"{card.name}/{channel}",
+            f"input{place}",
+            terminal_config=_TERMINALS[card.wiring.terminals],
+            min_val=-rig.input_range,
+            max_val=rig.input_range,
+        )
+    task.timing.cfg_samp_clk_timing(1 / rig.tick, sample_mode=AcquisitionType.CONTINUOUS)
+    task.in_stream.input_buf_size = buffer_size
+    # The driver rounds the rate without a word, and every time in the results would be off.
+    tick = 1 / task.timing.samp_clk_rate
+    if not math.isclose(tick, rig.tick, rel_tol=1e-6):
+        raise DeviceError(
+            f"The card {card.name} cannot make a tick of {rig.tick * 1e6:.7g} µs. "
+            f"Set the rig's tick to {tick * 1e6:.7g} µs, the nearest that it can."
+        )
 
 
 class TaskPair:
@@ -30,7 +52,7 @@ class TaskPair:
         with explained(card.name), ExitStack() as stack:
             self._output = stack.enter_context(nidaqmx.Task())
             self._input = stack.enter_context(nidaqmx.Task())
-            self._set_up_input(input_size)
+            set_up_scan(self._input, card, list(card.wiring.inputs.values()), input_size)
             self._set_up_output(output_size)
             self._reader = AnalogMultiChannelReader(self._input.in_stream)
             self._writer = AnalogMultiChannelWriter(self._output.out_stream, auto_start=False)
@@ -44,14 +66,14 @@ class TaskPair:
     def write(self, rows: Frames) -> None:
         codes = np.array([rows[field] for field in self._card.wiring.outputs], float)
         with explained(self._card.name):
-            self._writer.write_many_sample(codes * self._card.rig.volts_per_output_code, _PATIENCE)
+            self._writer.write_many_sample(codes * self._card.rig.volts_per_output_code, PATIENCE)
 
     def read(self, count: int) -> Codes:
         """The QPD's x, y and sum, a row each."""
         rig = self._card.rig
         volts = np.empty((3, count))
         with explained(self._card.name):
-            self._reader.read_many_sample(volts, count, count * rig.tick + _PATIENCE)
+            self._reader.read_many_sample(volts, count, count * rig.tick + PATIENCE)
         return rig.volts_to_code(volts)
 
     def unread(self) -> int:
@@ -88,25 +110,6 @@ class TaskPair:
         """The outputs keep their last voltage."""
         with suppress(InputOverflowError, OutputUnderflowError), explained(self._card.name):
             self._cleanup.close()
-
-    def _set_up_input(self, size: int) -> None:
-        card, rig, task = self._card, self._card.rig, self._input
-        for channel in card.wiring.inputs.values():
-            task.ai_channels.add_ai_voltage_chan(
-                f"{card.name}/{channel}",
-                terminal_config=_TERMINALS[card.wiring.terminals],
-                min_val=-rig.input_range,
-                max_val=rig.input_range,
-            )
-        task.timing.cfg_samp_clk_timing(1 / rig.tick, sample_mode=AcquisitionType.CONTINUOUS)
-        task.in_stream.input_buf_size = size
-        # The driver rounds the rate without a word, and every time in the results would be off.
-        tick = 1 / task.timing.samp_clk_rate
-        if not math.isclose(tick, rig.tick, rel_tol=1e-6):
-            raise DeviceError(
-                f"The card {card.name} cannot make a tick of {rig.tick * 1e6:.7g} µs. "
-                f"Set the rig's tick to {tick * 1e6:.7g} µs, the nearest that it can."
-            )
 
     def _set_up_output(self, size: int) -> None:
         card, rig, task = self._card, self._card.rig, self._output

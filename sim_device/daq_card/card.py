@@ -2,7 +2,7 @@
 
 import threading
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from nidaqmx.error_codes import DAQmxErrors
@@ -10,10 +10,14 @@ from nidaqmx.error_codes import DAQmxErrors
 from hal.ni_daqmx import Wiring
 from hal.rig import Floats, Rig
 from hal.words import CODE_MAX, CODE_MIN, Codes
+from sim_device.daq_card.inputs import ghost_share, scan
 from sim_device.plant import Plant
-from sim_device.truth import Truth
+from sim_device.truth import Fault, Truth
 
 _PLANT_ORDER = ("aod_x", "aod_y", "power")
+_SOURCE_IMPEDANCE = 50.0  # Ω
+_LEAST_DRIVE = 0.05  # V: below it there is no trap
+_ESCAPE_SECONDS = 0.5  # without a trap, a bead of the paper's size diffuses 0.8 µm in this time
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class CardModel:
     reads_back: bool = True  # has internal channels that measure its outputs
     counts_after_error: bool = True  # whether the real driver does is unconfirmed
     keep_history: bool = False
+    cold: bool = False  # just powered up, with its outputs at 0 V and so no bead
+    start_time: float = 0.025  # s for each task
+    multiplexed: bool = True
+    impedances: dict[str, float] = field(default_factory=dict)  # of the QPD's outputs, in Ω
+    overflow_code: int = DAQmxErrors.INPUT_FIFO_OVERFLOW_2  # of the fault lost_frames
+    underflow_code: int = DAQmxErrors.OUTPUT_FIFO_UNDERFLOW_2  # of the fault underrun
 
 
 @dataclass(eq=False)
@@ -31,6 +41,7 @@ class Task:
     name: str
     is_output: bool = False
     channels: list[str] = field(default_factory=list)
+    channel_names: set[str] = field(default_factory=set)
     limit: float = 10.0
     rate: float | None = None
     clock: str = ""
@@ -56,7 +67,8 @@ class Task:
 
 
 class SimulatedCard:
-    """Its outputs start at the rig's rest state, and hold their voltage when nothing drives them.
+    """Its outputs hold their voltage when nothing drives them. Unless it is `cold`, they start as
+    an earlier command left them: at rest, with a bead in the trap.
 
     Of the faults in `truth`, lost_frames overflows the input and underrun starves the output.
     """
@@ -72,7 +84,10 @@ class SimulatedCard:
             zip(_PLANT_ORDER, (rest.rest_x, rest.rest_y, rest.hold_power), strict=True)
         )
         self.volts = {f"ao{n}": 0.0 for n in range(model.outputs)}
-        for signal, channel in model.cables.outputs.items():
+        self.holds_bead = not model.cold
+        self._dark_ticks, self._last_reading = 0, 0.0
+        self._empty_trap = Plant(rig, replace(truth, faults=(Fault("lost_bead", 0),)), seed)
+        for signal, channel in () if model.cold else model.cables.outputs.items():
             self.volts[channel] = self._rest[signal] * rig.volts_per_output_code
         self._faults = sorted(
             (fault.ticks(rig.tick).start, fault.kind == "underrun")
@@ -89,6 +104,10 @@ class SimulatedCard:
         with self.lock:
             self.catch_up()
             return np.concatenate([np.empty((0, 3), np.int16), *self._history])
+
+    def trap_bead(self) -> None:
+        """The operator brings a bead to the focus. It stays only if the outputs make a trap."""
+        self.holds_bead = self.volts[self.model.cables.aod_power] >= _LEAST_DRIVE
 
     def running(self, *, output: bool) -> Task | None:
         return next((t for t in self.tasks if t.running and t.is_output == output), None)
@@ -115,13 +134,14 @@ class SimulatedCard:
 
     def _strike(self, *, output: bool) -> None:
         if task := self.running(output=output):
-            task.error = (
-                DAQmxErrors.OUTPUT_FIFO_UNDERFLOW_2 if output else DAQmxErrors.INPUT_FIFO_OVERFLOW_2
-            )
+            code = self.model.underflow_code if output else self.model.overflow_code
+            task.error = DAQmxErrors(code)
 
     def _play(self, count: int) -> None:
         recorder = self.running(output=False)
-        clocked = recorder is not None and recorder.error != DAQmxErrors.INPUT_FIFO_OVERFLOW_2
+        # Only an overwritten host buffer leaves the clock running.
+        harmless = (None, DAQmxErrors.SAMPLES_NO_LONGER_AVAILABLE)
+        clocked = recorder is not None and recorder.error in harmless
         volts = self._generate(count, input_clock_runs=clocked)
         codes = np.empty((count, 3), np.int16)
         for column, signal in enumerate(_PLANT_ORDER):
@@ -129,9 +149,18 @@ class SimulatedCard:
             codes[:, column] = self._digitise(volts[channel]) if channel else self._rest[signal]
         if self.model.keep_history:
             self._history.append(codes)
-        qpd = self.rig.code_to_volts(self.plant.play(codes).T)
+        qpd = self.rig.code_to_volts(self._detect(codes).T)
         if recorder and clocked:
             self._acquire(recorder, dict(zip(self.model.cables.inputs.values(), qpd, strict=True)))
+
+    def _detect(self, codes: Codes) -> Codes:
+        trapping = np.flatnonzero(self.rig.code_to_power(codes[:, 2]) >= _LEAST_DRIVE)
+        self._dark_ticks = int(
+            len(codes) - 1 - trapping[-1] if len(trapping) else self._dark_ticks + len(codes)
+        )
+        self.holds_bead &= self._dark_ticks * self.rig.tick < _ESCAPE_SECONDS
+        with_bead = self.plant.play(codes)  # played in any case, since it keeps the time
+        return with_bead if self.holds_bead else self._empty_trap.play(codes)
 
     def _digitise(self, volts: Floats) -> Floats:
         return np.rint(volts / self.rig.volts_per_output_code).clip(CODE_MIN, CODE_MAX)
@@ -162,4 +191,14 @@ class SimulatedCard:
             task.error = DAQmxErrors.SAMPLES_NO_LONGER_AVAILABLE
         if not task.error:
             volts = np.array([signals.get(channel, silence) for channel in task.channels])
+            if self.model.multiplexed and task.rate:
+                volts = scan(volts, self._ghost_shares(task, task.rate), self._last_reading)
+                self._last_reading = volts[-1, -1]
             task.store(volts.clip(-task.limit, task.limit))
+
+    def _ghost_shares(self, task: Task, rate: float) -> list[float]:
+        sources = {
+            channel: self.model.impedances.get(signal, _SOURCE_IMPEDANCE)
+            for signal, channel in self.model.cables.inputs.items()
+        }
+        return [ghost_share(sources.get(c), rate, len(task.channels)) for c in task.channels]

@@ -16,11 +16,11 @@ from nidaqmx.errors import DaqError
 
 from hal.rig import Floats
 from sim_device.daq_card.card import SimulatedCard, Task
+from sim_device.daq_card.inputs import CONVERSIONS
 
 NAME = "Dev1"
 _INPUTS = 16
 _TIMEBASE = 100e6
-_CONVERSIONS = 500e3  # a second, shared between the inputs
 _INPUT_CLOCK, _INPUT_TRIGGER = f"/{NAME}/ai/SampleClock", f"/{NAME}/ai/StartTrigger"
 
 Call = TypeVar("Call", bound=Callable[..., Any])
@@ -62,6 +62,7 @@ class Interpreter:
             0x0631: "X Series",
             0x0632: 0,  # serial number
             0x22CA: True,  # is simulated
+            0x298F: not self._card.model.multiplexed,  # samples simultaneously
             0x231E: ", ".join(f"{NAME}/ai{n}" for n in range(_INPUTS)),
             0x231F: ", ".join(f"{NAME}/{channel}" for channel in self._card.volts),
         }[attribute]
@@ -88,7 +89,11 @@ class Interpreter:
         known = [f"ai{n}" for n in range(_INPUTS)]
         if self._card.model.reads_back:
             known += [f"_{channel}_vs_aognd" for channel in self._card.volts]
-        _name, _terminals, low, high, *_ = settings
+        name, _terminals, low, high, *_ = settings
+        _require((name or physical) not in task.channel_names, Code.CHAN_ALREADY_IN_TASK)
+        repeated = physical.partition("/")[2] in task.channels
+        _require(self._card.model.multiplexed or not repeated, Code.DUPLICATED_CHANNEL)
+        task.channel_names.add(name or physical)
         self._add_channel(task, physical, known, max(-low, high))
 
     def create_ao_voltage_chan(self, task: Task, physical: str, *settings: Any) -> None:
@@ -99,7 +104,7 @@ class Interpreter:
     def cfg_samp_clk_timing(self, task: Task, rate: float, source: str, *settings: int) -> None:
         _edge, mode, _samples = settings
         _require(mode == AcquisitionType.CONTINUOUS.value, Code.INVALID_ATTRIBUTE_VALUE)
-        _require(rate * len(task.channels) <= _CONVERSIONS, Code.SAMP_RATE_TOO_HIGH)
+        _require(rate * len(task.channels) <= CONVERSIONS, Code.SAMP_RATE_TOO_HIGH)
         task.rate = _TIMEBASE / round(_TIMEBASE / rate)
         task.clock = self._route(source, _INPUT_CLOCK)
 
@@ -134,7 +139,7 @@ class Interpreter:
         _require(not card.running(output=task.is_output), Code.PAL_RESOURCE_RESERVED)
         _require(task.held or not task.is_output, Code.OUTPUT_BUFFER_EMPTY)
         # An uneven time, so that only a shared clock or trigger keeps two tasks in step.
-        card.wait(int(self._start_times.integers(20, 100)))
+        card.wait(round(card.model.start_time * self._start_times.uniform(1, 1.1) / card.rig.tick))
         task.running, task.triggered = True, not task.trigger
         if not task.is_output and (armed := card.running(output=True)):
             armed.triggered = True

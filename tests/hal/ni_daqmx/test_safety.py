@@ -1,5 +1,6 @@
 """Every way out of a stream, judged by the voltages that reach the AOD."""
 
+import signal
 import subprocess
 import sys
 import threading
@@ -86,6 +87,24 @@ def test_ctrl_c_inside_any_driver_call_still_ends_at_rest():
         assert not card.tasks, calls
 
 
+def test_ctrl_c_held_down_cannot_keep_a_script_from_ending_at_rest():
+    host = threading.current_thread()
+
+    def press():
+        if threading.current_thread() is host:
+            signal.raise_signal(signal.SIGINT)
+
+    with (
+        simulated_card() as card,
+        pytest.raises(KeyboardInterrupt),
+        open_device("nidaqmx") as device,
+    ):
+        start_shaking(device)
+        card.catch_up = press  # in every call of the driver from here on
+        device.read(50_000)
+    assert card.volts == pytest.approx({"ao0": 5.0, "ao1": 0.9}, abs=2e-4) and not card.tasks
+
+
 def test_a_hung_host_gets_the_easing_from_the_guard_thread():
     with simulated_card(paced=True, keep_history=True) as card, open_device("nidaqmx") as device:
         start_shaking(device, 40_000)
@@ -128,10 +147,12 @@ def test_a_frozen_process_leaves_a_still_trap_and_honest_frames(counts):
     assert has(frames, Flag.UNDERRUN).sum() > 50_000
 
 
+@pytest.mark.parametrize("code", [-200290, -200291, -200621, -200018, -200016])
 @pytest.mark.parametrize("counts", [True, False])
-def test_an_underflow_in_mid_stream_is_flagged_and_no_set_point_is_skipped(counts):
+def test_an_underflow_in_mid_stream_is_flagged_and_no_set_point_is_skipped(counts, code):
     truth = Truth(faults=(Fault("underrun", 0.55),))
-    with simulated_card(truth, counts_after_error=counts), open_device("nidaqmx") as device:
+    card = simulated_card(truth, counts_after_error=counts, underflow_code=code)
+    with card, open_device("nidaqmx") as device:
         frames = join([start_shaking(device, 60_000), device.read(70_000)])
     where = np.flatnonzero(frames["tag"])
     assert np.array_equal(frames["tag"][where], np.arange(1, 60_001))
@@ -140,10 +161,12 @@ def test_an_underflow_in_mid_stream_is_flagged_and_no_set_point_is_skipped(count
     assert frames["tick"][last] <= 0.55 / 20e-6
 
 
+@pytest.mark.parametrize("code", [-200279, -200361, -200222, -200283, -209829, -200010])
 @pytest.mark.parametrize("counts", [True, False])
-def test_an_input_overflow_is_a_gap_in_the_ticks(counts):
+def test_an_input_overflow_is_a_gap_in_the_ticks(counts, code):
     truth = Truth(faults=(Fault("lost_frames", 0.55),))
-    with simulated_card(truth, counts_after_error=counts), open_device("nidaqmx") as device:
+    card = simulated_card(truth, counts_after_error=counts, overflow_code=code)
+    with card, open_device("nidaqmx") as device:
         frames = join([start_shaking(device, 60_000), device.read(70_000)])
     (gap,) = np.flatnonzero(np.diff(frames["tick"]) != 1)
     assert np.flatnonzero(has(frames, Flag.OVERFLOW)).tolist() == [gap + 1]

@@ -1,4 +1,4 @@
-"""Light, saturation and the bead, judged over every take so far."""
+"""Light, saturation and the bead, judged over every trace so far."""
 
 import math
 
@@ -7,35 +7,35 @@ import numpy as np
 from hal.rig import Floats, Rig
 from hal.words import CODE_MAX, CODE_MIN, Frames
 from tweezer_ctl.experiment.check.findings import Finding, any_problem, skipped
-from tweezer_ctl.experiment.check.takes import Take
+from tweezer_ctl.experiment.check.traces import Trace
 from tweezer_ctl.rig.watch import BLOCK_SECONDS, DARK_VOLTS
 
 _CHANNELS = {"qpd_x": "x", "qpd_y": "y", "qpd_sum": "sum"}
 _NEARLY_FULL = 0.9  # of the input range
 _LAG = 8  # ticks
-_LATEST = 25_000  # ticks: a bead that left during a take shows only at its end
+_LATEST = 25_000  # ticks: a bead that left during a trace shows only at its end
 _SIGNIFICANT = 12.0  # over √ticks: about six standard errors
 
 
-def check_detector(takes: list[Take], rig: Rig, sum_tolerance: float) -> list[Finding]:
-    found = [_light(takes, rig), _saturation(takes, rig)]
+def check_detector(traces: list[Trace], rig: Rig, sum_tolerance: float) -> list[Finding]:
+    found = [_light(traces, rig), _saturation(traces, rig)]
     if any_problem(found):
         return found + skipped("The QPD cannot see the bead.", "bead")
     return found + (
-        _missing_motion(takes)
-        or _unsteady_sum(takes, rig, sum_tolerance)
+        _missing_motion(traces)
+        or _unsteady_sum(traces, rig, sum_tolerance)
         or [Finding("bead", "ok", "x and y show Brownian motion, and the sum is steady.")]
     )
 
 
-def _block_sums(take: Take, rig: Rig) -> Floats:
-    volts = rig.code_to_volts(take.frames["qpd_sum"])
+def _block_sums(trace: Trace, rig: Rig) -> Floats:
+    volts = rig.code_to_volts(trace.frames["qpd_sum"])
     blocks = max(round(len(volts) * rig.tick / BLOCK_SECONDS), 1)
     return np.abs([block.mean() for block in np.array_split(volts, blocks)])
 
 
-def _light(takes: list[Take], rig: Rig) -> Finding:
-    sums = np.concatenate([_block_sums(take, rig) for take in takes])
+def _light(traces: list[Trace], rig: Rig) -> Finding:
+    sums = np.concatenate([_block_sums(trace, rig) for trace in traces])
     if sums.min() >= DARK_VOLTS:
         return Finding("light", "ok", f"The QPD's sum is {sums[0]:.2f} V.")
     seen = "is" if sums.max() < DARK_VOLTS else f"was {sums.max():.2f} V at best, and at worst"
@@ -46,9 +46,9 @@ def _light(takes: list[Take], rig: Rig) -> Finding:
     return Finding("light", "problem", message)
 
 
-def _saturation(takes: list[Take], rig: Rig) -> Finding:
+def _saturation(traces: list[Trace], rig: Rig) -> Finding:
     peaks = {
-        name: max(np.abs(take.frames[field].astype(int)).max() for take in takes)
+        name: max(np.abs(trace.frames[field].astype(int)).max() for trace in traces)
         for field, name in _CHANNELS.items()
     }
     cure = "Centre the QPD, or lower its light or its gain."
@@ -66,22 +66,23 @@ def _saturation(takes: list[Take], rig: Rig) -> Finding:
     return Finding("saturation", "ok", message)
 
 
-def _wanders(frames: Frames, field: str) -> bool:
+def _diffuses(frames: Frames, field: str) -> bool:
     """A bead goes further in several ticks than in one. The detector's noise does not."""
     signal = frames[field].astype(float)
     near, far = (np.mean((signal[lag:] - signal[:-lag]) ** 2) for lag in (1, _LAG))
     return bool(far > near * (1 + _SIGNIFICANT / math.sqrt(len(signal))))
 
 
-def _missing_motion(takes: list[Take]) -> list[Finding]:
-    for take in takes:
-        late = take.frames[-_LATEST:]
-        still = [axis for axis in "xy" if not _wanders(late, f"qpd_{axis}")]
+def _missing_motion(traces: list[Trace]) -> list[Finding]:
+    for trace in traces:
+        late = trace.frames[-_LATEST:]
+        still = [axis for axis in "xy" if not _diffuses(late, f"qpd_{axis}")]
         if len(still) == 2:
-            cause = "No bead is trapped" if take is takes[0] else "The bead was lost in the check"
+            cause = "No bead is trapped" if trace is traces[0] else "The bead was lost in the check"
             message = (
-                f"{cause}: the QPD shows no Brownian motion. Trap a bead. If one is there, check "
-                "the cables of the QPD's x and y."
+                f"{cause}: the QPD shows no Brownian motion. A card makes no trap until a command "
+                "has opened it, as this one has, so trap a bead now and check again. If one is "
+                "there, check the cables of the QPD's x and y."
             )
             return [Finding("bead", "problem", message)]
         if still:
@@ -93,10 +94,10 @@ def _missing_motion(takes: list[Take]) -> list[Finding]:
     return []
 
 
-def _unsteady_sum(takes: list[Take], rig: Rig, tolerance: float) -> list[Finding]:
+def _unsteady_sum(traces: list[Trace], rig: Rig, tolerance: float) -> list[Finding]:
     # The sum follows the power if it is the trap's own beam that is detected.
-    for power in {take.power for take in takes}:
-        sums = np.concatenate([_block_sums(take, rig) for take in takes if take.power == power])
+    for power in {trace.power for trace in traces}:
+        sums = np.concatenate([_block_sums(trace, rig) for trace in traces if trace.power == power])
         if (change := np.abs(sums / sums[0] - 1).max()) > tolerance:
             message = (
                 f"The QPD's sum changed by {change:.1%}, and a run allows {tolerance:.1%}. "

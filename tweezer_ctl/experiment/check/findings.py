@@ -8,8 +8,10 @@ from tweezer_ctl.base.measured import Measured, to_json
 
 CHECKS = ("config", "lock", "driver", "bitfile", "device", "laser", "light", "saturation", "bead",
           "x", "y", "power", "protocol", "stream")  # fmt: skip
+ORDER = (*CHECKS[:6], "ghosting", *CHECKS[6:])
+"""With the check that only a multiplexed card has."""
 _QUANTITIES = ("x_gain_V_per_um", "y_gain_V_per_um", "x_delay_ticks", "y_delay_ticks",
-               "power_stiffness_ratio")  # fmt: skip
+               "power_stiffness_ratio", "x_ghosting", "y_ghosting", "sum_ghosting")  # fmt: skip
 
 Status = Literal["ok", "warning", "problem", "skipped"]
 

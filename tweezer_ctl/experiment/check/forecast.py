@@ -8,31 +8,31 @@ from tweezer_ctl.calibration.procedure import fit_options
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import make_plan
 from tweezer_ctl.config.plan.limits import Findings, Reach, check_limits
-from tweezer_ctl.experiment.check.at_the_desk import of_limits
 from tweezer_ctl.experiment.check.findings import Finding
-from tweezer_ctl.experiment.check.response import Answer
+from tweezer_ctl.experiment.check.response import AxisResponse
+from tweezer_ctl.experiment.check.software import limit_findings
 from tweezer_ctl.physics.protocols.base import BOLTZMANN, Clock
 
 _DIFFUSION_TOLERANCE = 1.25  # a factor: beads differ, and a wall slows them
 
 
-def check_protocol(config: Config, answer: Answer, offset_volts: float) -> list[Finding]:
+def check_protocol(config: Config, response: AxisResponse, offset_volts: float) -> list[Finding]:
     """The limits that a run enforces after its calibration, with this rough one in its place."""
-    fit, device = answer.fit, config.device
+    fit, device = response.fit, config.device
     sigma, tau = math.sqrt(fit.variance().value), device.tick / fit.relaxation.value
     detector = (device.input_range - abs(offset_volts)) / abs(fit.gain.value)
-    delay = max(answer.delay.value, 0) if answer.delay else 1.0
+    delay = max(response.delay.value, 0) if response.delay else 1.0
     try:
         plan = make_plan(config, Clock(device.tick, sigma, tau, config.temperature), delay)
         limits = check_limits(config, plan, Reach(device.limits.max_lambda, detector=detector))
     except InputError as error:
         limits = Findings(problems=[str(error)])
     bead = f"With this bead (σ ≈ {sigma * 1e9:.0f} nm, τ ≈ {tau * 1e3:.3g} ms)"
-    found = of_limits("protocol", limits, "the plan fits the limits.")
+    found = limit_findings("protocol", limits, "the plan fits the limits.")
     return [replace(finding, message=f"{bead}: {finding.message}") for finding in found]
 
 
-def check_diffusion(config: Config, answer: Answer) -> list[Finding]:
+def check_diffusion(config: Config, response: AxisResponse) -> list[Finding]:
     """The only sign of a wrong length scale, or of a second bead that was there all along."""
     section = config.calibration
     expected, key = section.expected_diffusion, "expected_diffusion"
@@ -41,7 +41,7 @@ def check_diffusion(config: Config, answer: Answer) -> list[Finding]:
         expected, key = BOLTZMANN * config.temperature / drag, "bead_diameter"
     if expected is None:
         return []
-    ratio = answer.fit.diffusion.scaled(1 / config.device.tick / expected)
+    ratio = response.fit.diffusion.scaled(1 / config.device.tick / expected)
     if abs(math.log(ratio.value)) < max(math.log(_DIFFUSION_TOLERANCE), 4 * ratio.relative_error):
         return []
     message = (

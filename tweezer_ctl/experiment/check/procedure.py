@@ -7,11 +7,11 @@ from pathlib import Path
 from hal.errors import DeviceError
 from tweezer_ctl.base.errors import TweezerError
 from tweezer_ctl.config import Config, load_config
-from tweezer_ctl.experiment.check.at_the_desk import check_config, check_software
-from tweezer_ctl.experiment.check.findings import CHECKS, Checkup, Finding, Status, any_problem
+from tweezer_ctl.experiment.check.findings import ORDER, Checkup, Finding, Status, any_problem
 from tweezer_ctl.experiment.check.laser import check_laser
-from tweezer_ctl.experiment.check.on_the_bench import BenchChecks
-from tweezer_ctl.experiment.check.takes import Recorder
+from tweezer_ctl.experiment.check.measurements import Measurements
+from tweezer_ctl.experiment.check.software import check_config, check_software
+from tweezer_ctl.experiment.check.traces import Recorder
 from tweezer_ctl.rig import Stopped, StopRequest
 from tweezer_ctl.rig.lock import hold_rig
 from tweezer_ctl.rig.observer import Observer, Observers
@@ -35,7 +35,7 @@ def check_rig(config: Config | Path | str, *, observers: Iterable[Observer] = ()
             checkup.skip_unmade("The config has no 'laser' section.", ["laser"])
             checkup.skip_unmade("It needs the driver and any bitfile.", ["device"])
             checkup.skip_unmade("The device is not open.")
-    checkup.findings.sort(key=lambda finding: CHECKS.index(finding.check))
+    checkup.findings.sort(key=lambda finding: ORDER.index(finding.check))
     return checkup
 
 
@@ -58,7 +58,7 @@ def _check_device(config: Config, checkup: Checkup, observer: Observer) -> None:
             with opened:
                 device = opened.device
                 observer.opened(device.rig, device.capabilities.real_time)
-                BenchChecks(config, Recorder(device, observer, stop), observer, checkup).run()
+                Measurements(config, Recorder(device, observer, stop), observer, checkup).run()
                 stop.check()
             stop.check()
     except Stopped:

@@ -9,7 +9,7 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.response import Response, fit_broadband
 from tweezer_ctl.calibration.sine import quotient
 from tweezer_ctl.experiment.check.findings import Finding
-from tweezer_ctl.experiment.check.takes import Take
+from tweezer_ctl.experiment.check.traces import Trace
 
 OTHER = {"x": "y", "y": "x"}
 _SIGNIFICANT = 5.0  # standard errors
@@ -20,7 +20,7 @@ _CROSS_TALK = 0.25
 
 
 @dataclass(frozen=True)
-class Answer:
+class AxisResponse:
     """Of the QPD channel that follows the trap most, when the trap is shaken along `axis`."""
 
     axis: str
@@ -34,9 +34,9 @@ class Answer:
         return delay if delay.error < _CLEAR_DELAY else None
 
 
-def fit_channel(take: Take, rig: Rig, axis: str, channel: str) -> Response | None:
+def fit_channel(trace: Trace, rig: Rig, axis: str, channel: str) -> Response | None:
     """None unless the channel follows the trap beyond doubt."""
-    frames = take.unbroken
+    frames = trace.unbroken
     if len(frames) < _FEWEST_TICKS:
         return None
     signal = rig.code_to_volts(frames[f"qpd_{channel}"])
@@ -47,55 +47,58 @@ def fit_channel(take: Take, rig: Rig, axis: str, channel: str) -> Response | Non
     return fit if fit.gain.relative_error < 1 / _SIGNIFICANT else None
 
 
-def find_answer(take: Take, rig: Rig, axis: str) -> Answer | None:
-    fits = {channel: fit for channel in "xy" if (fit := fit_channel(take, rig, axis, channel))}
+def fit_axis(trace: Trace, rig: Rig, axis: str) -> AxisResponse | None:
+    fits = {channel: fit for channel in "xy" if (fit := fit_channel(trace, rig, axis, channel))}
     if not fits:
         return None
     gains = {channel: abs(fit.gain.value) for channel, fit in fits.items()}
     channel = max(gains, key=gains.__getitem__)
-    return Answer(axis, channel, fits[channel], gains.get(OTHER[channel], 0) / gains[channel])
+    return AxisResponse(axis, channel, fits[channel], gains.get(OTHER[channel], 0) / gains[channel])
 
 
-def judge_axis(axis: str, answer: Answer | None, reach: float) -> list[Finding]:
-    if answer is None:
+def judge_axis(axis: str, response: AxisResponse | None, reach: float) -> list[Finding]:
+    if response is None:
         message = (
             f"The bead does not follow the trap along {axis}, in steps of ±{reach * 5e8:.0f} nm. "
             f"Check the cable to the AOD's {axis} input, its channel and its driver, and that the "
             "bead is not stuck. A very soft trap needs a higher device.baseline_power."
         )
         return [Finding(axis, "problem", message)]
-    if answer.channel != axis:
+    if response.channel != axis:
         message = (
             f"The axes are swapped: moving the trap along {axis} shows on the QPD's "
-            f"{answer.channel}. Exchange the x and y cables of the QPD, or those of the AOD."
+            f"{response.channel}. Exchange the x and y cables of the QPD, or those of the AOD."
         )
         return [Finding(axis, "problem", message)]
-    gain, delay = answer.fit.gain.scaled(1e-6), answer.delay
+    gain, delay = response.fit.gain.scaled(1e-6), response.delay
     message = f"The QPD follows the trap with {gain} V/µm"
     message += f", after {delay} ticks." if delay else "."
     if gain.value < 0:
         message += " The gain is negative, which is fine: calibration takes care of the sign."
-    return [Finding(axis, "ok", message), *(Finding(axis, "warning", w) for w in _doubts(answer))]
+    return [
+        Finding(axis, "ok", message),
+        *(Finding(axis, "warning", w) for w in _warnings(response)),
+    ]
 
 
-def _doubts(answer: Answer) -> list[str]:
-    doubts, delay = [], answer.delay
+def _warnings(response: AxisResponse) -> list[str]:
+    warnings, delay = [], response.delay
     if delay is None:
-        doubts.append(
+        warnings.append(
             "The response is too weak to show its delay. Raise device.baseline_power, or leave the "
             "delay to the calibration, which drives harder."
         )
     elif delay.value > _LONG_DELAY:
-        doubts.append(
+        warnings.append(
             f"A delay of {delay.value:.1f} ticks is long, where about 1 is usual. Look for a "
             "low-pass filter in the QPD's amplifier or the AOD's driver."
         )
-    if answer.cross_talk > _CROSS_TALK:
-        doubts.append(
-            f"The QPD's {OTHER[answer.axis]} shows {answer.cross_talk:.0%} of the motion along "
-            f"{answer.axis}. Turn the QPD until its axes are the AOD's."
+    if response.cross_talk > _CROSS_TALK:
+        warnings.append(
+            f"The QPD's {OTHER[response.axis]} shows {response.cross_talk:.0%} of the motion along "
+            f"{response.axis}. Turn the QPD until its axes are the AOD's."
         )
-    return doubts
+    return warnings
 
 
 def judge_power(

@@ -2,7 +2,7 @@
 
 from hal.errors import DeviceError
 from tweezer_ctl.experiment.check.findings import Finding
-from tweezer_ctl.experiment.check.takes import Recorder
+from tweezer_ctl.experiment.check.traces import Recorder
 
 _BUSY = "Close busy programs, turn off power saving, and give a USB card a port of its own."
 _CURES = {
@@ -27,12 +27,12 @@ def check_stream(recorder: Recorder) -> list[Finding]:
             Finding("stream", "problem", f"The stream broke: {alarm}. {_CURES[alarm.kind]}")
             for alarm in broken
         ]
-    capabilities, takes = recorder.device.capabilities, recorder.takes
-    message = f"{sum(len(take.frames) for take in takes):,} ticks were played with none lost."
+    capabilities, traces = recorder.device.capabilities, recorder.traces
+    message = f"{sum(len(trace.frames) for trace in traces):,} ticks were played with none lost."
     if not capabilities.real_time:
         message += " The rig runs in virtual time, so the host's speed was not judged."
         return [Finding("stream", "ok", message)]
-    behind, load = max(take.behind for take in takes), takes[-1].load
+    behind, load = max(trace.behind for trace in traces), traces[-1].load
     message += (
         f" The host used {load:.0%} of one core, and fell behind by at most {behind:.2f} s of the "
         f"{capabilities.buffer_ticks * recorder.rig.tick:.0f} s that the buffers hold."

@@ -1,5 +1,7 @@
+import math
 import signal
 import time
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +15,7 @@ from sim_device.truth import Fault, Truth
 from tests.laser_port import laser_port
 from tests.tweezer_ctl.experiment.check.rigs import agrees, checked, said
 from tweezer_ctl.config import Config
-from tweezer_ctl.experiment.check import check_rig, takes
+from tweezer_ctl.experiment.check import check_rig, traces
 from tweezer_ctl.rig.lock import hold_rig
 from tweezer_ctl.rig.observer import Observer
 
@@ -26,13 +28,14 @@ REST = [RIG.centre_code, RIG.centre_code, RIG.power_to_code(RIG.baseline_power)]
 @pytest.fixture(autouse=True)
 def _brisk(monkeypatch):
     monkeypatch.setattr(cobolt, "COMMAND_GAP", 0.002)
+    monkeypatch.setattr(cobolt, "REPLY_TIMEOUT", 0.4)
 
 
 def test_a_two_output_card_passes_moves_little_and_ends_at_rest():
     with simulated_card(keep_history=True) as card:
         checkup = checked(DAQ)
     assert checkup.passed and "no y output" in said(checkup, "skipped")["y"]
-    assert {"lock", "driver", "device", "x", "power"} <= set(said(checkup, "ok"))
+    assert {"lock", "driver", "device", "ghosting", "x", "power"} <= set(said(checkup, "ok"))
     assert agrees(checkup.measured["x_delay_ticks"], 1)
     x, _, power = card.history.T
     assert 199e-9 < np.abs(RIG.code_to_position(x)).max() <= 200e-9
@@ -54,7 +57,7 @@ def test_in_the_dark_nothing_moves():
         ({"aod_x": "ao2", "aod_y": "ao0"}, {"x": "swapped", "y": "swapped"}),
         ({"aod_x": "ao3"}, {"x": "AOD's x input"}),
         ({"aod_y": "ao3", "aod_power": "ao4"}, {"y": "AOD's y input", "power": "not stiffen"}),
-        ({"qpd_y": "ai5"}, {"bead": "QPD's y is dead"}),
+        ({"qpd_y": "ai5"}, {"ghosting": "QPD's y only repeats"}),
         ({"qpd_sum": "ai5"}, {"light": "cable of its sum"}),
         ({"qpd_x": "ai2", "qpd_sum": "ai0"}, {"light": "cable of its sum"}),
     ],
@@ -64,6 +67,36 @@ def test_each_wrong_cable_is_found(cables, expected):
         problems = said(checked(DAQ | {"nidaqmx": {"aod_y": "ao2"}}), "problem")
     assert set(problems) == set(expected)
     assert all(words in problems[check] for check, words in expected.items())
+
+
+def test_a_dead_axis_is_found_where_no_ghost_hides_it():
+    with simulated_card(cables=Wiring(qpd_y="ai5"), multiplexed=False):
+        checkup = checked(DAQ)
+    assert "QPD's y is dead" in said(checkup, "problem")["bead"]
+    assert "ghosting" not in {finding.check for finding in checkup.findings}
+
+
+@pytest.mark.parametrize(
+    ("signal", "ohms", "status"),
+    [("x", 2e3, "warning"), ("y", 10e3, "problem"), ("sum", 4e3, "problem"), ("x", 1e3, "ok")],
+)
+def test_ghosting_is_measured_and_optical_cross_talk_is_not_taken_for_it(signal, ohms, status):
+    with simulated_card(Truth(cross_talk=0.2), impedances={f"qpd_{signal}": ohms}):
+        checkup = checked(DAQ)
+    assert "ghosting" in said(checkup, status) and checkup.passed == (status != "problem")
+    unsettled = math.exp(-(20e-6 / 3) / (ohms * 1e-9))  # an RC circuit, after a third of a tick
+    for name in ("x", "y", "sum"):
+        measured = checkup.measured[f"{name}_ghosting"]
+        assert agrees(measured, unsettled * (name == signal)) and measured.error < 3e-4
+
+
+def test_on_a_cold_card_the_first_check_makes_the_trap_and_the_second_passes():
+    with simulated_card(cold=True) as card:
+        card.trap_bead()  # there is no trap yet
+        problems = said(checked(DAQ), "problem")
+        assert list(problems) == ["bead"] and "trap a bead now" in problems["bead"]
+        card.trap_bead()
+        assert checked(DAQ).passed
 
 
 @pytest.mark.parametrize("kind", ["underrun", "lost_frames"])
@@ -88,7 +121,7 @@ def test_a_host_that_stalls_is_warned_of(monkeypatch):
             self.now += 1.0  # for each 0.4 s of frames
             return self.now
 
-    monkeypatch.setattr(takes, "time", Stalling())
+    monkeypatch.setattr(traces, "time", Stalling())
     with simulated_card():
         assert "little headroom" in said(checked(DAQ), "warning")["stream"]
 
@@ -146,6 +179,9 @@ def test_a_rig_that_is_held_is_not_touched():
         ({"interlock": True}, "problem", "open interlock"),
         ({"fault": 1}, "problem", "temperature"),
         ({"on": True, "_warm_at": float("inf")}, "problem", "warm up"),
+        ({"on": True, "glitches": {"leds?": deque(["3"])}}, "problem", "has not locked"),
+        ({"on": True, "power_error": 0.2}, "problem", "gives 120 mW"),
+        ({"needs_key": True}, "problem", "Turn its key"),
         ({"silent": True}, "problem", "does not answer"),
     ],
 )

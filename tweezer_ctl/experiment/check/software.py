@@ -16,10 +16,12 @@ def check_config(config: Config) -> list[Finding]:
         limits = check_limits(config, nominal_plan(config))
     except InputError as error:
         limits = Findings(problems=[str(error)])
-    return of_limits("config", limits, "The plan fits the limits, with the bead that is expected.")
+    return limit_findings(
+        "config", limits, "The plan fits the limits, with the bead that is expected."
+    )
 
 
-def of_limits(check: str, limits: Findings, otherwise: str) -> list[Finding]:
+def limit_findings(check: str, limits: Findings, otherwise: str) -> list[Finding]:
     found = [Finding(check, "problem", text) for text in limits.problems]
     found += [Finding(check, "warning", text) for text in limits.warnings]
     return found or [Finding(check, "ok", otherwise)]

@@ -25,7 +25,7 @@ _SETTLE = 0.05  # s
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class Trace:
     frames: Frames  # all that arrived
     unbroken: Frames  # the longest stretch without a gap
     power: float
@@ -36,13 +36,13 @@ class Take:
 class Recorder:
     def __init__(self, device: Device, observer: Observer, stop: StopRequest) -> None:
         self.device, self.rig = device, device.rig
-        self.takes: list[Take] = []
+        self.traces: list[Trace] = []
         self.alarms: dict[str, Alarm] = {}  # the first of each kind
         self.reach = min(REACH, self.rig.max_deflection)
         self._stop, self._link = stop, Link(device, None)
         self._link.on_frames = observer.frames
 
-    def record(self, seconds: float, axis: str | None = None, power: float | None = None) -> Take:
+    def record(self, seconds: float, axis: str | None = None, power: float | None = None) -> Trace:
         rig, power = self.rig, power or self.rig.baseline_power
         settle = round(_SETTLE / rig.tick)
         words = self._drive(settle + round(seconds / rig.tick), axis, power)
@@ -63,8 +63,8 @@ class Recorder:
         frames = join(blocks)
         stretches = np.split(frames, np.flatnonzero(np.diff(np.concatenate(ticks)) != 1) + 1)
         behind = float(np.max(lags - np.minimum.accumulate(lags)))
-        self.takes.append(Take(frames, max(stretches, key=len), power, behind, load))
-        return self.takes[-1]
+        self.traces.append(Trace(frames, max(stretches, key=len), power, behind, load))
+        return self.traces[-1]
 
     def _drive(self, count: int, axis: str | None, power: float) -> Setpoints:
         """Slow steps show the gain, and a coin toss in every tick shows the delay."""
@@ -74,7 +74,7 @@ class Recorder:
         )
         if axis:
             steps = np.floor(2 * _STEP_FREQUENCY * rig.tick * np.arange(count)).astype(int) % 2
-            tosses = np.random.default_rng(len(self.takes)).integers(2, size=count)
+            tosses = np.random.default_rng(len(self.traces)).integers(2, size=count)
             words[axis] += int(self.reach / rig.metres_per_code) * (steps + tosses - 1)
         return words
 

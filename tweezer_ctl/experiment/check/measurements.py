@@ -7,15 +7,16 @@ from tweezer_ctl.config import Config
 from tweezer_ctl.experiment.check.detector import check_detector
 from tweezer_ctl.experiment.check.findings import Checkup, Finding, any_problem, skipped
 from tweezer_ctl.experiment.check.forecast import check_diffusion, check_protocol
+from tweezer_ctl.experiment.check.ghosting import check_ghosting
 from tweezer_ctl.experiment.check.response import (
-    Answer,
-    find_answer,
+    AxisResponse,
+    fit_axis,
     fit_channel,
     judge_axis,
     judge_power,
 )
 from tweezer_ctl.experiment.check.stream import check_stream, stream_failure
-from tweezer_ctl.experiment.check.takes import Recorder, Take
+from tweezer_ctl.experiment.check.traces import Recorder, Trace
 from tweezer_ctl.rig.observer import Observer
 
 _MOVING = ("x", "y", "power", "protocol")
@@ -26,11 +27,11 @@ _MORE_POWER = 1.5
 _FEWEST_FRAMES = 100
 
 
-class _Spoilt(Exception):
+class _UnusableTrace(Exception):
     """The light, the bead or the stream is at fault, so a response would mislead."""
 
 
-class BenchChecks:
+class Measurements:
     def __init__(
         self, config: Config, recorder: Recorder, observer: Observer, checkup: Checkup
     ) -> None:
@@ -40,9 +41,14 @@ class BenchChecks:
     def run(self) -> None:
         found, recorder = self._checkup.findings, self._recorder
         try:
-            with suppress(_Spoilt):
+            with suppress(_UnusableTrace):
                 self._stage("Looking at the bead")
-                self._respond(self._record(_REST_SECONDS))
+                ghosts_are_bearable = check_ghosting(recorder.device, self._checkup)
+                at_rest = self._record(_REST_SECONDS)
+                if ghosts_are_bearable:
+                    self._respond(at_rest)
+                else:
+                    found += skipped("The inputs show each other's signals.", *_MOVING)
             self._stage("Streaming")
             recorder.record(_STREAM_SECONDS)
             found += check_stream(recorder)
@@ -58,25 +64,27 @@ class BenchChecks:
         if "interlock" in self._recorder.alarms:
             message = "The device reports an open interlock. Close it, and trap a bead."
             return [Finding("laser", "problem", message), *skipped("The trap is dark.", *checks)]
-        if takes := [take for take in self._recorder.takes if len(take.frames) > _FEWEST_FRAMES]:
-            return check_detector(takes, self._rig, self._config.watch.sum_tolerance)
+        if traces := [
+            trace for trace in self._recorder.traces if len(trace.frames) > _FEWEST_FRAMES
+        ]:
+            return check_detector(traces, self._rig, self._config.watch.sum_tolerance)
         return skipped("No frames arrived.", *checks)
 
-    def _record(self, seconds: float, axis: str | None = None, power: float | None = None) -> Take:
-        take = self._recorder.record(seconds, axis, power)
-        if len(take.frames) <= _FEWEST_FRAMES or any_problem(self._optics()):
-            raise _Spoilt
-        return take
+    def _record(self, seconds: float, axis: str | None = None, power: float | None = None) -> Trace:
+        trace = self._recorder.record(seconds, axis, power)
+        if len(trace.frames) <= _FEWEST_FRAMES or any_problem(self._optics()):
+            raise _UnusableTrace
+        return trace
 
-    def _respond(self, at_rest: Take) -> None:
+    def _respond(self, at_rest: Trace) -> None:
         found, config = self._checkup.findings, self._config
         x, y = self._axis("x"), None
         if self._recorder.device.capabilities.y_axis:
             y = self._axis("y")
         else:
             found += skipped("The device has no y output.", "y")
-        if answer := x or y:
-            self._power(answer)
+        if response := x or y:
+            self._power(response)
         else:
             found += skipped("The bead does not follow the trap.", "power")
         if x and x.channel == "x":
@@ -85,26 +93,26 @@ class BenchChecks:
         else:
             found += skipped("It needs the response along x.", "protocol")
 
-    def _axis(self, axis: str) -> Answer | None:
+    def _axis(self, axis: str) -> AxisResponse | None:
         self._stage(f"Shaking the trap along {axis}")
         for seconds in _SHAKE_SECONDS:
-            answer = find_answer(self._record(seconds, axis), self._rig, axis)
-            if answer and answer.delay:
+            response = fit_axis(self._record(seconds, axis), self._rig, axis)
+            if response and response.delay:
                 break
-        self._checkup.findings += judge_axis(axis, answer, self._recorder.reach)
-        if answer and answer.channel == axis:
-            self._checkup.measured[f"{axis}_gain_V_per_um"] = answer.fit.gain.scaled(1e-6)
-            self._checkup.measured[f"{axis}_delay_ticks"] = answer.delay
-        return answer
+        self._checkup.findings += judge_axis(axis, response, self._recorder.reach)
+        if response and response.channel == axis:
+            self._checkup.measured[f"{axis}_gain_V_per_um"] = response.fit.gain.scaled(1e-6)
+            self._checkup.measured[f"{axis}_delay_ticks"] = response.delay
+        return response
 
-    def _power(self, answer: Answer) -> None:
+    def _power(self, response: AxisResponse) -> None:
         self._stage("Raising the power")
         rig = self._rig
         volts = rig.baseline_power, min(_MORE_POWER * rig.baseline_power, rig.max_power)
         for seconds in _SHAKE_SECONDS:
-            take = self._record(seconds, answer.axis, volts[1])
-            raised = fit_channel(take, rig, answer.axis, answer.channel)
-            finding, ratio = judge_power(answer.fit, raised, volts)
+            trace = self._record(seconds, response.axis, volts[1])
+            raised = fit_channel(trace, rig, response.axis, response.channel)
+            finding, ratio = judge_power(response.fit, raised, volts)
             if ratio and finding.status != "skipped":
                 break
         self._checkup.findings.append(finding)
