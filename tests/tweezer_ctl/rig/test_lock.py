@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import filelock
 import pytest
 
 from tweezer_ctl.base.errors import TweezerError
@@ -80,6 +81,46 @@ def test_other_users_can_take_the_lock_whatever_the_umask(tmp_path, monkeypatch)
     finally:
         os.umask(before)
     assert modes == {"": 0o777, ".lock": 0o666, ".json": 0o644}
+
+
+def test_what_another_users_crash_left_locks_nobody_out(monkeypatch):
+    """Under ProgramData, another user's files can be read, but not written or deleted."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER], **pipes) as holder:
+        holder.stdout.readline()
+        holder.kill()
+    theirs = set(Path(os.environ["TWEEZER_LOCK_DIR"]).iterdir())
+    assert len(theirs) == 2
+    for path in theirs:
+        path.chmod(0o444)  # enough on Windows, but not for root
+
+    def refusing(call, would_change):
+        def guarded(path, *arguments, **options):
+            if Path(path) in theirs and would_change(*arguments):
+                raise PermissionError(13, "Access is denied")
+            return call(path, *arguments, **options)
+
+        return guarded
+
+    def writes(flags, *_):
+        return flags & (os.O_RDWR | os.O_WRONLY) and not flags & os.O_EXCL
+
+    monkeypatch.setattr(os, "open", refusing(os.open, writes))
+    monkeypatch.setattr(os, "unlink", refusing(os.unlink, lambda: True))
+    with hold_rig("RIO0", "the next user's run"):
+        with pytest.raises(TweezerError, match="the next user's run"), hold_rig("RIO0", "a third"):
+            pass
+        assert not is_free("RIO0")
+    assert is_free("RIO0")
+
+
+def test_an_install_that_locks_with_filelock_is_kept_out_and_keeps_us_out():
+    with hold_rig("RIO0", "a run"):
+        (path,) = Path(os.environ["TWEEZER_LOCK_DIR"]).glob("*.lock")
+        with pytest.raises(filelock.Timeout):
+            filelock.FileLock(path).acquire(timeout=0)
+    with filelock.FileLock(path, timeout=0):
+        assert not is_free("RIO0")
 
 
 def test_an_unusable_folder_names_the_setting(tmp_path, monkeypatch):
