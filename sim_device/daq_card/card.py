@@ -1,5 +1,6 @@
 """The card itself: two timing engines, their buffers, and the cables to the simulated rig."""
 
+import functools
 import threading
 import time
 from dataclasses import dataclass, field, replace
@@ -31,6 +32,7 @@ class CardModel:
     cold: bool = False  # just powered up, with its outputs at 0 V and so no bead
     start_time: float = 0.025  # s for each task
     multiplexed: bool = True
+    input_noise: float = 3e-4  # V rms in each conversion, about one code
     impedances: dict[str, float] = field(default_factory=dict)  # of the QPD's outputs, in Ω
     overflow_code: int = DAQmxErrors.INPUT_FIFO_OVERFLOW_2  # of the fault lost_frames
     underflow_code: int = DAQmxErrors.OUTPUT_FIFO_UNDERFLOW_2  # of the fault underrun
@@ -86,7 +88,9 @@ class SimulatedCard:
         self.volts = {f"ao{n}": 0.0 for n in range(model.outputs)}
         self.holds_bead = not model.cold
         self._dark_ticks, self._last_reading = 0, 0.0
-        self._empty_trap = Plant(rig, replace(truth, faults=(Fault("lost_bead", 0),)), seed)
+        no_bead = replace(truth, faults=(Fault("lost_bead", 0),))
+        self._empty_trap = functools.cache(lambda: Plant(rig, no_bead, seed))
+        self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(9,)))
         for signal, channel in () if model.cold else model.cables.outputs.items():
             self.volts[channel] = self._rest[signal] * rig.volts_per_output_code
         self._faults = sorted(
@@ -160,7 +164,7 @@ class SimulatedCard:
         )
         self.holds_bead &= self._dark_ticks * self.rig.tick < _ESCAPE_SECONDS
         with_bead = self.plant.play(codes)  # played in any case, since it keeps the time
-        return with_bead if self.holds_bead else self._empty_trap.play(codes)
+        return with_bead if self.holds_bead else self._empty_trap().play(codes)
 
     def _digitise(self, volts: Floats) -> Floats:
         return np.rint(volts / self.rig.volts_per_output_code).clip(CODE_MIN, CODE_MAX)
@@ -194,6 +198,7 @@ class SimulatedCard:
             if self.model.multiplexed and task.rate:
                 volts = scan(volts, self._ghost_shares(task, task.rate), self._last_reading)
                 self._last_reading = volts[-1, -1]
+            volts += self._random.normal(0, self.model.input_noise, volts.shape[::-1]).T
             task.store(volts.clip(-task.limit, task.limit))
 
     def _ghost_shares(self, task: Task, rate: float) -> list[float]:

@@ -77,7 +77,7 @@ def test_noise_depends_on_the_seed_and_not_on_block_sizes():
 def test_the_card_adds_no_delay_in_any_stream(delay):
     """A kick in tick n first shows in sample n + 1 + delay, however the tasks were started."""
     still = Truth(diffusion=0.31e-16, stiffness=4.2e-2, detector_noise=0, loop_delay=delay)
-    with opened(still) as (card, device):
+    with opened(still, input_noise=0) as (card, device):
         for pause in (0, 17, 4000, 700_000):
             card.run(pause)
             x = np.where(np.arange(400) == 200, CENTRE + 13_000, CENTRE)
