@@ -4,11 +4,13 @@ import importlib
 
 import click
 
+from tweezer_ctl.cli.common import HELP, Program
+
 _SUBCOMMANDS = ("init", "run", "calibrate", "analyze", "simulate", "recover", "check", "monitor",
                 "gateware")  # fmt: skip
 
 
-class _Subcommands(click.Group):
+class _Subcommands(Program, click.Group):
     """Subcommand NAME is the function NAME in the module NAME of this package."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -20,7 +22,7 @@ class _Subcommands(click.Group):
         return getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
 
 
-@click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Subcommands, context_settings=HELP)
 @click.version_option(package_name="tweezer-ctl")
 def tweezer() -> None:
     """Calibrate and run a feedback optical tweezer, real or simulated.

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import click
 
 from tweezer_ctl.cli.common import FAILED, HELP, PATH, Command, json_option, print_json
-from tweezer_ctl.rig.observer import Observer
 
 if TYPE_CHECKING:
     from tweezer_ctl.experiment.check import Checkup
@@ -23,23 +22,21 @@ _LABELS = {
 _MARGIN = 21
 
 
-class _Stages(Observer):
-    def stage(self, name: str) -> None:
-        click.echo(f"{name}...", err=True)
-
-
 @click.command(cls=Command, context_settings=HELP)
 @click.argument("config", type=PATH)
 @json_option
 def check(config: Path, as_json: bool) -> None:
     """Try CONFIG's rig, and list every problem with its cure.
 
-    Trap a bead first. The trap moves by 200 nm at most, and its power drive rises by half.
-    The laser is never switched on or off.
+    It leaves a trap on, at rest. On a card that was just powered up, run it once to make that
+    trap, catch a bead, and run it again. The trap moves by 200 nm at most, and its power drive
+    rises by half. The laser is never switched on or off.
     """
+    from tweezer_ctl.cli.progress import progress_display
     from tweezer_ctl.experiment.check import check_rig
 
-    checkup = check_rig(config, observers=[_Stages()] if sys.stderr.isatty() else [])
+    with progress_display(log_stages=False) as display:
+        checkup = check_rig(config, observers=[display])
     if as_json:
         print_json(checkup.to_json())
     else:

@@ -1,16 +1,17 @@
 """What every subcommand shares: exit statuses, error printing and JSON output."""
 
-import io
 import json
-import sys
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
 from hal.errors import DeviceError, SettingError
 from tweezer_ctl.base.errors import InputError, TweezerError
+from tweezer_ctl.cli.encoding import readable_output
+from tweezer_ctl.cli.process import whole_process
 
 FAILED = 1
 BAD_INPUT = 2
@@ -24,35 +25,39 @@ json_option = click.option(
 )
 
 
-class Command(click.Command):
-    """A subcommand that turns the product's errors into a message and an exit status."""
+class Program(click.Command):
+    """A command, or a group of them, that can be started from a shell."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        # The installed scripts pass nothing. A caller that passes arguments has other work to do.
+        with nullcontext() if args or kwargs else whole_process():
+            return self.main(*args, **kwargs)
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        _tolerate_narrow_encodings()
-        return super().main(*args, **kwargs)
+        with readable_output():
+            return super().main(*args, **kwargs)
+
+
+class Command(Program):
+    """A subcommand that turns the product's errors into a message and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        _tolerate_narrow_encodings()
         try:
             return super().invoke(ctx)
         except (InputError, SettingError) as error:
-            status, message = BAD_INPUT, str(error)
+            _fail(ctx, BAD_INPUT, str(error))
         except (TweezerError, DeviceError) as error:
-            status, message = FAILED, str(error)
+            _fail(ctx, FAILED, str(error))
         except KeyboardInterrupt:
-            status, message = INTERRUPTED, "interrupted."
-        click.echo(f"error: {message}", err=True)
-        if ctx.params.get("as_json"):
-            outcome = "interrupted" if status == INTERRUPTED else "failed"
-            print_json({"status": outcome, "error": message})
-        ctx.exit(status)
+            _fail(ctx, INTERRUPTED, "interrupted.")
 
 
-def _tolerate_narrow_encodings() -> None:
-    # Redirected output on Windows is in a code page that has no λ.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+def _fail(ctx: click.Context, status: int, message: str) -> NoReturn:
+    click.echo(f"error: {message}", err=True)
+    if ctx.params.get("as_json"):
+        outcome = "interrupted" if status == INTERRUPTED else "failed"
+        print_json({"status": outcome, "error": message})
+    ctx.exit(status)
 
 
 def print_json(document: dict[str, Any]) -> None:

@@ -19,13 +19,14 @@ _REFRESH = 0.2  # s
 _LOG_EVERY = 60.0  # s
 
 
-class _Tally(Observer):
+class ProgressObserver(Observer):
     """Only counts and queues. A console that blocks, as on Windows while text is selected, then
     holds up the display's thread and never the one that feeds the rig.
     """
 
     def __init__(self) -> None:
         self.lines: SimpleQueue[str | None] = SimpleQueue()
+        self.alarms_shown: list[Alarm] = []
         self.name, self.log_stages = "Starting", False
         self.done = self.total = 0.0
         self._logged = time.monotonic()
@@ -51,7 +52,9 @@ class _Tally(Observer):
         self.done += len(frames) * self._tick
 
     def alarm(self, alarm: Alarm) -> None:
-        self.lines.put(f"alarm: {alarm}.")
+        if not alarm.fatal:  # which is printed as the error that it causes
+            self.alarms_shown.append(alarm)
+            self.lines.put(f"alarm: {alarm}.")
 
     def message(self, text: str) -> None:
         self.lines.put(text)
@@ -64,19 +67,21 @@ class _Tally(Observer):
 
 
 @contextmanager
-def progress_display() -> Iterator[Observer]:
-    tally, console = _Tally(), Console(stderr=True, markup=False, highlight=False, emoji=False)
-    tally.log_stages = not console.is_terminal
-    thread = Thread(target=_display, args=(tally, console), daemon=True)
+def progress_display(log_stages: bool = True) -> Iterator[ProgressObserver]:
+    """Without `log_stages`, a log gets only the messages and alarms."""
+    progress = ProgressObserver()
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    progress.log_stages = log_stages and not console.is_terminal
+    thread = Thread(target=_display, args=(progress, console), daemon=True)
     thread.start()
     try:
-        yield tally
+        yield progress
     finally:
-        tally.lines.put(None)
+        progress.lines.put(None)
         thread.join()
 
 
-def _display(tally: _Tally, console: Console) -> None:
+def _display(progress: ProgressObserver, console: Console) -> None:
     columns = (
         TextColumn("{task.description:<42}", markup=False),
         BarColumn(),
@@ -89,23 +94,23 @@ def _display(tally: _Tally, console: Console) -> None:
         transient=True,
         auto_refresh=False,
         redirect_stdout=False,
-        disable=tally.log_stages,
+        disable=not console.is_terminal,
     )
     with suppress(OSError), bar:  # the terminal may have gone
         task = bar.add_task("", left="")
         while True:
             try:
-                if (line := tally.lines.get(timeout=_REFRESH)) is None:
+                if (line := progress.lines.get(timeout=_REFRESH)) is None:
                     return
                 console.print(line, soft_wrap=True)
             except Empty:
-                tally.remind()
-            total = max(tally.total, tally.done, 1e-9)
+                progress.remind()
+            total = max(progress.total, progress.done, 1e-9)
             bar.update(
                 task,
-                description=tally.name,
-                completed=tally.done,
+                description=progress.name,
+                completed=progress.done,
                 total=total,
-                left=tally.time_left(),
+                left=progress.time_left(),
             )
             bar.refresh()

@@ -52,15 +52,17 @@ def run(
             from tweezer_ctl.cli.live import live_view
 
             observers.append(stack.enter_context(live_view(str(config))))
-        observers.append(stack.enter_context(progress_display()))
+        observers.append(progress := stack.enter_context(progress_display()))
         results = run_experiment(
             loaded, output, resume=resume, report=not no_report, observers=observers
         )
-    show_results(results, as_json, said_elsewhere=results.stop_reason.rstrip("."))
+    reason = results.stop_reason.rstrip(".")
+    causes = [logged.alarm for logged in results.alarms if logged.alarm.headline in reason]
+    alarms = [f"Alarm: {alarm.headline}" for alarm in (*progress.alarms_shown, *causes)]
+    show_results(results, as_json, said_elsewhere=[reason, *alarms])
     if results.status != "complete":
         label = "error" if results.status == "failed" else "interrupted"
-        click.echo(f"{label}: {results.stop_reason.rstrip('.')}.", err=True)
-        click.echo("The trap is at rest and the file is closed.", err=True)
+        click.echo(f"{label}: {reason}. The file is closed.", err=True)
         if results.scales:
             again = f'tweezer-run "{config}" --output "{results.path}" --resume'
             click.echo(f"To take the trials that are left: {again}", err=True)

@@ -7,15 +7,13 @@ import click
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.cli.common import print_json, print_warnings
+from tweezer_ctl.cli.encoding import as_printed
 from tweezer_ctl.physics.calibration import Calibration
 
 
 def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Never wrapped or cut, so that it reads the same in a log. A dash is a missing result."""
-    cells = [
-        list(titles),
-        *(list(map(_text, row)) for row in rows),
-    ]
+    cells = [[as_printed(_text(cell)) for cell in row] for row in (titles, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
@@ -41,7 +39,7 @@ def print_calibration(calibration: Calibration) -> None:
     )
 
 
-def show_results(results: Results, as_json: bool, said_elsewhere: str = "") -> None:
+def show_results(results: Results, as_json: bool, said_elsewhere: Sequence[str] = ()) -> None:
     if as_json:
         print_json(results.to_json())
     else:
@@ -52,7 +50,8 @@ def show_results(results: Results, as_json: bool, said_elsewhere: str = "") -> N
         click.echo(f"Run file: {results.path} ({results.status})")
         if results.report:
             click.echo(f"Report:   {results.report}")
-    print_warnings(w for w in results.warnings if not (said_elsewhere and said_elsewhere in w))
+    said = list(filter(None, said_elsewhere))
+    print_warnings(w for w in results.warnings if not any(text in w for text in said))
 
 
 def _print_experiment(results: Results) -> None:

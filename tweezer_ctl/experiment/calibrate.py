@@ -37,25 +37,30 @@ def calibrate(
     output: Path | str | None = None,
     *,
     observers: Iterable[Observer] = (),
+    stop: StopRequest | None = None,
 ) -> SavedCalibration:
-    """Measure the rig and the drive for each λ. The fits are drawn beside the file."""
+    """Measure the rig and the drive for each λ. The fits are drawn beside the file.
+
+    If it is stopped before it has finished, it raises KeyboardInterrupt.
+    """
+    stop = stop or StopRequest()
+    stop.check_before_run()
     config = load_config(config)
     path = Path(output) if output else dated_name(config, "-calibration")
     require_folder(path)
-    section, observer, stop = config.calibration, Observers(observers), StopRequest()
+    section, observer = config.calibration, Observers(observers)
     seconds = survey_seconds(section) + 2 * len(config.lambdas) * section.duration
     require_space(path.parent, _BYTES_A_FRAME * seconds / config.device.tick)
     with stoppable(stop, observer, path):
         recording = Recording(config, path, CALIBRATION, Progress(), observer, stop)
         outcome = recording.make(Sequence.calibrate_only)
-        warnings = assemble(path, last=outcome.unsaved).warnings
+        warnings = [*assemble(path, last=outcome.unsaved).warnings, *outcome.warnings]
+    kept = f"{path} has the traces taken so far."
     if outcome.status == "interrupted":
-        observer.message(f"The trap is at rest, and {path} has the traces taken so far.")
+        observer.message(kept)
         raise KeyboardInterrupt
     if outcome.error:
-        raise TweezerError(
-            f"{outcome.reason}\nThe trap is at rest, and {path} has the traces taken so far."
-        ) from outcome.error
+        raise TweezerError("\n".join([outcome.reason, *outcome.warnings, kept])) from outcome.error
     calibration, figure = load_calibration(path), None
     observer.stage("Drawing the fits")
     try:

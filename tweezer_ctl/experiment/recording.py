@@ -9,6 +9,7 @@ from hal.errors import DeviceError
 from tweezer_ctl.base.errors import TweezerError
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.blind import blind
+from tweezer_ctl.experiment.pictures import RunPictures
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.sequence import Sequence
 from tweezer_ctl.rig import Bench, Stopped, StopRequest, open_bench
@@ -28,6 +29,7 @@ class Outcome:
     error: BaseException | None = None
     skip_report: bool = False
     unsaved: Edit | None = None
+    warnings: tuple[str, ...] = ()  # that the trap was not seen at rest
 
 
 def _outcome(error: BaseException) -> Outcome:
@@ -52,7 +54,7 @@ class Recording:
     stop: StopRequest
 
     def make(self, steps: Callable[[Sequence], object]) -> Outcome:
-        """Afterwards the rig is safe and released, and the journal is closed.
+        """Afterwards the rig is released and the journal is closed.
 
         An error is raised only if the rig could not be opened, and then no file is left.
         """
@@ -63,7 +65,10 @@ class Recording:
         bench: Bench | None = None
         outcome = Outcome("complete")
         try:
-            with open_bench(config, purpose, self.observer, self.stop, seed) as opened:
+            with (
+                open_bench(config, purpose, self.observer, self.stop, seed) as opened,
+                RunPictures(opened) as pictures,
+            ):
                 edit = (
                     remove_derived(Edit(), len(progress.scales))
                     if part
@@ -73,7 +78,8 @@ class Recording:
                 bench = opened
                 bench.config = blind(config)  # all that calibration and the sequencer see
                 bench.alarms.record = lambda alarm: journal.write(log.add_alarm(part, alarm))
-                steps(Sequence(bench, journal, progress))
+                with pictures.around(part, journal.write):
+                    steps(Sequence(bench, journal, progress))
         except BaseException as error:
             if bench is None:
                 journal.discard()
@@ -90,4 +96,6 @@ class Recording:
         finally:
             with suppress(StorageError):
                 journal.close()
+        if bench and not bench.rig_state.safe:
+            return replace(outcome, warnings=(bench.rig_state.message,))
         return outcome

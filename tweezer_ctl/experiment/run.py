@@ -37,16 +37,17 @@ def run_experiment(
 ) -> Results:
     """Run a config into `output`, which by default is named after the config and the time.
 
-    A refusal before the rig is open leaves no file. After that, every way out leaves the rig safe
-    and the data stored, and the result's `status` says how the run ended. It still raises if the
+    A refusal before the rig is open leaves no file. After that, every way out makes the rig safe
+    and stores the data, and the result's `status` says how the run ended. It still raises if the
     measured bead breaks a limit, or if the file cannot be built or analysed.
     """
+    observer, stop = Observers(observers), stop or StopRequest()
+    stop.check_before_run()
     config = load_config(config)
     plan = nominal_plan(config)
     check_limits(config, plan).enforce()
     path = Path(output) if output else _latest(config) if resume else dated_name(config)
     require_folder(path)
-    observer, stop = Observers(observers), stop or StopRequest()
     progress, warnings = _resumed(path, config) if resume else (Progress(), [])
     outcome = Outcome("complete")
     if progress.complete:
@@ -61,9 +62,11 @@ def run_experiment(
             with assembling(path, last=outcome.unsaved) as built:
                 if built.draft:
                     store_derived(Run(built.draft, protocol=config.protocol, just_recorded=True))
-            warnings += built.warnings
+            warnings += [*built.warnings, *outcome.warnings]
     if isinstance(outcome.error, InputError):
-        raise InputError(f"{outcome.error}\nThe trap is at rest, and {path} has the calibration.")
+        raise InputError(
+            "\n".join([str(outcome.error), *outcome.warnings, f"{path} has the calibration."])
+        )
     with ExitStack() as stack:
         with _analysing(path, observer):
             file = stack.enter_context(open_any(path, RUN))
@@ -72,7 +75,7 @@ def run_experiment(
         results.run_warnings += warnings
         if report and results.calibration and not outcome.skip_report:
             observer.stage("Writing the report")
-            _add_report(run, results)
+            _add_report(run, results, stop)
     return results
 
 
@@ -99,7 +102,7 @@ def stoppable(stop: StopRequest, observer: Observer, path: Path) -> Iterator[Non
             yield
     except KeyboardInterrupt:
         if journal_path(path).exists():
-            observer.message(f"The rig is safe. To get the data, run {recover_command(path)}.")
+            observer.message(f"To get the data, run {recover_command(path)}.")
         raise
 
 
@@ -155,12 +158,13 @@ def _analysing(path: Path, observer: Observer) -> Iterator[None]:
         ) from error
 
 
-def _add_report(run: Run, results: Results) -> None:
+def _add_report(run: Run, results: Results, stop: StopRequest) -> None:
     try:
         from tweezer_ctl.report import destinations, writing
 
         writing.write(run, results, destinations.default_page(results.path))
     except KeyboardInterrupt:
+        stop.request()  # for a loop that looks at it
         results.run_warnings.append("The report was skipped. Try 'tweezer analyze' with --report.")
     except Exception as error:
         results.run_warnings.append(

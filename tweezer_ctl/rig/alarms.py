@@ -15,7 +15,7 @@ class _Kind:
     cure: str
     fatal: bool = False
     blinds_feedback: bool = False
-    in_the_host: bool = False  # the bead is sound however long it lasts
+    host_side: bool = False  # the bead is sound however long it lasts
 
 
 _KINDS = {
@@ -39,8 +39,8 @@ _KINDS = {
         "Centre the QPD, or lower its light or its gain",
         blinds_feedback=True,
     ),
-    "lost_frames": _Kind("frames were lost", "Close busy programs", in_the_host=True),
-    "underrun": _Kind("a set-point underrun occurred", "Close busy programs", in_the_host=True),
+    "lost_frames": _Kind("frames were lost", "Close busy programs", host_side=True),
+    "underrun": _Kind("a set-point underrun occurred", "Close busy programs", host_side=True),
     "late_tick": _Kind("the loop ran late", "Check the FPGA's I/O loop, or lengthen the tick"),
 }
 
@@ -59,9 +59,18 @@ class Alarm:
     def cause(self) -> str:
         return _KINDS[self.kind].cause if self.kind in _KINDS else self.kind
 
+    @property
+    def fatal(self) -> bool:
+        """Whether it stops a run at once."""
+        return self.kind in _KINDS and _KINDS[self.kind].fatal
+
+    @property
+    def headline(self) -> str:
+        return f"at {self.noticed:.1f} s of rig time {self.cause}"
+
     def __str__(self) -> str:
         detail = f" ({self.detail.rstrip('.')})" if self.detail else ""
-        return f"at {self.noticed:.1f} s of rig time {self.cause}{detail}"
+        return self.headline + detail
 
 
 class AlarmError(TweezerError):
@@ -100,6 +109,6 @@ class AlarmLog:
         alarms, self._unjudged = self._unjudged, []
         for alarm in sorted(alarms, key=lambda alarm: list(_KINDS).index(alarm.kind)):
             kind, (first, _) = _KINDS[alarm.kind], self._ongoing[alarm.kind]
-            lasting = not kind.in_the_host and alarm.stop - first.noticed > self.patience
+            lasting = not kind.host_side and alarm.stop - first.noticed > self.patience
             if kind.fatal or lasting or (feedback and kind.blinds_feedback):
                 raise AlarmError(first)

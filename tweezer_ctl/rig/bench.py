@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.words import Flag, Frames, Mode, Setpoints, join, setpoints
+from tweezer_ctl.base.windows import stay_awake
 from tweezer_ctl.config import Config
 from tweezer_ctl.rig.alarms import Alarm, AlarmLog
 from tweezer_ctl.rig.laser import SupervisedLaser, supervised_laser
@@ -16,7 +17,6 @@ from tweezer_ctl.rig.safe_state import RigState, SafeDevice, await_rest
 from tweezer_ctl.rig.stop import StopRequest
 from tweezer_ctl.rig.stream import Chunk, Link, Source, Stream
 from tweezer_ctl.rig.watch import BeadWatch
-from tweezer_ctl.rig.windows import stay_awake
 
 
 @contextmanager

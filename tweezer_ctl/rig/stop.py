@@ -2,14 +2,13 @@
 
 import signal
 import sys
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 from typing import Self
 
 from hal.signals import STOP_SIGNALS, on_main_thread
-from tweezer_ctl.rig.windows import on_console_close, stay_awake
+from tweezer_ctl.base.windows import on_console_close, stay_awake
 
 _SET_UP_AND_CLEAN_UP = {"__enter__", "__exit__", "enter_context"}
 
@@ -30,6 +29,7 @@ class StopRequest:
         self.urgent = False  # the trial is not to be finished
         self._explain: Callable[[], None] | None = None  # set while signals are heard
         self._loop: ExitStack | None = None
+        self._in_handler = False
 
     def request(self) -> None:
         """Ask the run to finish its trial, make the rig safe and close its file."""
@@ -86,10 +86,16 @@ class StopRequest:
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
         self.urgent, self.requested = self.requested, True
-        if not self.urgent and self._explain:
-            self._explain()
-        elif self.urgent and not _is_cleaning_up(frame):
-            raise KeyboardInterrupt
+        if self._in_handler:  # handlers nest, and a flood of signals would exhaust the stack
+            return
+        try:
+            self._in_handler = True
+            if not self.urgent and self._explain:
+                self._explain()
+            elif self.urgent and not _is_cleaning_up(frame):
+                raise KeyboardInterrupt
+        finally:
+            self._in_handler = False
 
     def _console_closed(self, signals_are_heard: bool) -> None:
         self.requested = self.urgent = True
@@ -102,5 +108,6 @@ def _is_cleaning_up(frame: FrameType | None) -> bool:
 
     A flag that the clean-up set would leave a gap just before it. The stack leaves none.
     """
-    names = (caller.f_code.co_name for caller, _ in traceback.walk_stack(frame))
-    return sys.exception() is not None or not _SET_UP_AND_CLEAN_UP.isdisjoint(names)
+    while frame and frame.f_code.co_name not in _SET_UP_AND_CLEAN_UP:
+        frame = frame.f_back
+    return frame is not None or sys.exception() is not None

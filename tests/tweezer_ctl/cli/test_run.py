@@ -100,3 +100,12 @@ def test_free_space_is_checked_first(tmp_path, no_device, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda path: namedtuple("Usage", "free")(1e6))
     result = command("run", write_config(tmp_path))
     assert (result.exit_code, "1.0 MB free" in result.stderr) == (1, True)
+
+
+def test_each_alarm_is_printed_once(tmp_path):
+    faults = [{"kind": "underrun", "at": "1 s"}, {"kind": "lost_bead", "at": "3 s"}]
+    path = write_config(tmp_path, sim={"faults": faults})
+    result = command("run", path, "--output", tmp_path / "run.h5", "--json")
+    for cause in ("underrun occurred", "the bead is lost"):
+        assert result.stderr.count(cause) == 1
+        assert any(cause in warning for warning in json.loads(result.stdout)["warnings"])

@@ -36,10 +36,12 @@ class Measurements:
         self, config: Config, recorder: Recorder, observer: Observer, checkup: Checkup
     ) -> None:
         self._config, self._recorder, self._rig = config, recorder, recorder.rig
-        self._stage, self._checkup = observer.stage, checkup
+        self._stage, self._forecast, self._checkup = observer.stage, observer.forecast, checkup
 
     def run(self) -> None:
         found, recorder = self._checkup.findings, self._recorder
+        shakes = 2 + recorder.device.capabilities.y_axis
+        self._forecast(_REST_SECONDS + shakes * _SHAKE_SECONDS[0] + _STREAM_SECONDS)
         try:
             with suppress(_UnusableTrace):
                 self._stage("Looking at the bead")
