@@ -1,0 +1,35 @@
+# The paper's experiment on an NI X-series card.
+# Every number under `device` is a placeholder. Enter your rig's, then run
+# `tweezer check nidaqmx.yaml` with a bead in the trap.
+device:
+  backend: nidaqmx
+  name: table-1               # calibrations are tied to this name
+  nidaqmx:
+    card: Dev1
+    qpd_x: ai0
+    qpd_y: ai1
+    qpd_sum: ai2
+    aod_x: ao0
+    aod_power: ao1
+  deflection_scale: 1 um/V    # every length rests on this: measure it with a camera
+  deflection_centre: 5 V
+  baseline_power: 0.9 V       # the AOD's amplitude drive at lambda = 1
+  limits:
+    max_deflection: 2 um
+    min_power: 0.5 V
+    max_power: 5 V
+    max_lambda: 15
+# laser:
+#   port: COM3
+temperature: 293 K
+calibration:
+  duration: 10 s
+  bead_diameter: 1.5 um
+lambdas: [1, 2, 4, 6, 8, 10.8]
+protocol:
+  kind: pull
+  distance: 5 sigma
+  duration: 1 tau
+  equilibrate: 5 tau
+  trials: 23000
+record: protocol
