@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from sim_device.ensemble import Landscape, Loop, TrapEnsemble, VirtualEnsemble
-from tweezer_ctl.analysis.montecarlo import Ensemble, simulate_scale
+from tweezer_ctl.montecarlo import Ensemble, simulate_scale
 from tweezer_ctl.physics.protocols.schedule import TrapSchedule
 
 TRIALS, STEPS, TICK = 23_000, 155, 10.8 / 155

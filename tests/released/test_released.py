@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 import pkgutil
 import re
 import shutil
@@ -18,7 +19,7 @@ from sim_device.laser import SimulatedLaser
 from tests.experiments import command
 from tests.laser_port import laser_port
 from tests.tools import require
-from tweezer_ctl import Observer, StopRequest, load_config, run_experiment
+from tweezer_ctl import load_config, run_experiment
 from tweezer_ctl.report import writing
 
 HERE = Path(__file__).parent
@@ -85,6 +86,7 @@ def test_running_and_reading_a_run(quick, example):
 def test_the_report(example, monkeypatch):
     shutil.copy(HERE.parent / "stored/v1/run.h5", "run.h5")
     monkeypatch.setattr(writing, "ENTRIES", [e for e in writing.ENTRIES if e.name == "mean-work"])
+    monkeypatch.setattr(writing, "TABLES", {})
     monkeypatch.setattr("tweezer_ctl.report.ideal.BUDGET", 0)
     example("report")
     assert Path("run.html").read_bytes().count(b"<figure") == 1
@@ -148,27 +150,30 @@ def test_a_config_is_planned_as_it_stands(name, tmp_path, monkeypatch):
     assert (plan["status"], plan["problems"]) == ("planned", [])
 
 
-class StopAfter(Observer):
-    """As an operator's Ctrl-C would, once the first λ has a few trials."""
-
-    wants_work = True
-
-    def __init__(self, trials):
-        self.left, self.stop = trials, StopRequest()
-
-    def work(self, work, direction):
-        self.left -= len(work)
-        if self.left <= 0:
-            self.stop.request()
+def shortened(config, calibration):
+    """Its first λ and a few trials, on the calibration of quick.yaml if the rig is the same."""
+    same_rig = config.device.sim.trap_width is None
+    section = {"duration": 0.5, "efficiency_span": 0.0, "file": calibration if same_rig else None}
+    changes = {
+        "lambdas": config.lambdas[:1],
+        "protocol": config.protocol.model_copy(update={"trials": 4}),
+        "calibration": config.calibration.model_copy(update=section),
+    }
+    return config.model_copy(update=changes)
 
 
 @pytest.mark.parametrize("name", sorted({*CONFIGS} - {"quick", "nidaqmx", "nifpga"}))
-def test_a_config_runs_as_it_stands(name, tmp_path):
-    config, early = load_config(HERE / f"configs/{name}.yaml"), StopAfter(4)
-    results = run_experiment(
-        config, tmp_path / "run.h5", report=False, observers=[early], stop=early.stop
-    )
-    assert (results.status, results.stop_reason) == ("interrupted", "stopped on request")
-    (first,) = results.scales
-    assert first.trials >= 4 and first.mean_work is not None
-    assert first.lambda_.value == pytest.approx(config.lambdas[0], rel=0.05)
+def test_a_config_runs(name, quick, tmp_path):
+    """These are hours of rig time. Set TWEEZER_WHOLE_CONFIGS=1 to run them without shortening."""
+    config, status = load_config(HERE / f"configs/{name}.yaml"), "complete"
+    if not os.environ.get("TWEEZER_WHOLE_CONFIGS"):
+        config = shortened(config, quick["file"])
+    elif name == "faults":
+        status = "failed"  # it ends with a lost bead
+    results = run_experiment(config, tmp_path / "run.h5", report=False)
+    assert results.status == status
+    for scale, asked in zip(results.scales, config.lambdas, strict=True):
+        assert scale.trials >= 4 and scale.mean_work is not None
+        assert scale.lambda_.value == pytest.approx(
+            asked, abs=0.03 * asked + 4 * scale.lambda_.error
+        )

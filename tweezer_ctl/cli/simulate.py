@@ -11,7 +11,7 @@ from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.cli.common import Command, json_option, print_json, print_warnings
 
 if TYPE_CHECKING:
-    from tweezer_ctl.analysis.montecarlo import Forecast, ScaleForecast
+    from tweezer_ctl.analysis.montecarlo.forecast import Forecast, ScaleForecast
 
 _OUT_OF_REACH = "out of reach"
 
@@ -38,13 +38,11 @@ def simulate(
     The experiment is repeated on an ideal rig, and no device is opened. For one run with a rig's
     imperfections, use tweezer-run with 'backend: sim'.
     """
-    from tweezer_ctl.analysis import montecarlo
+    from tweezer_ctl.analysis.montecarlo.forecast import simulate as repeat
 
     wanted = _parse_precision(precision)
     with _progress_bar() as progress:
-        forecast = montecarlo.simulate(
-            config, repeats, precision=wanted, scheduler=scheduler, progress=progress
-        )
+        forecast = repeat(config, repeats, precision=wanted, scheduler=scheduler, progress=progress)
     if as_json:
         print_json(forecast.to_json())
     else:

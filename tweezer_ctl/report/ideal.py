@@ -5,14 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tweezer_ctl.analysis.montecarlo import (
-    Ensemble,
-    ScaleSpread,
-    StepComparison,
-    finer_steps,
-    step_count,
-)
-from tweezer_ctl.analysis.montecarlo.repeats import spread_over_repeats
+from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, step_count
+from tweezer_ctl.analysis.montecarlo.repeats import ScaleSpread, spread_over_repeats
+from tweezer_ctl.analysis.montecarlo.stepping import StepComparison, finer_steps
 from tweezer_ctl.analysis.montecarlo.workers import open_workers
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured

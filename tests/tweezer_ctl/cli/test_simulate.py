@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from tests.tweezer_ctl.analysis.montecarlo.reference import REFERENCE
-from tweezer_ctl.analysis import montecarlo
+from tweezer_ctl import montecarlo
 from tweezer_ctl.cli import tweezer
 from tweezer_ctl.config import load_config
 

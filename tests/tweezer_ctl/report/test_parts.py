@@ -12,8 +12,8 @@ from matplotlib.image import imread
 
 from tests import experiments
 from tweezer_ctl import calibrate
-from tweezer_ctl.analysis.montecarlo import Ensemble, step_count
 from tweezer_ctl.analysis.montecarlo.repeats import spread_over_repeats
+from tweezer_ctl.montecarlo import Ensemble, step_count
 from tweezer_ctl.physics.protocols import TrapSchedule
 from tweezer_ctl.report import ideal, marks
 from tweezer_ctl.report.spreadsheet import to_csv

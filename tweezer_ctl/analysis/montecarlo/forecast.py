@@ -18,7 +18,7 @@ from tweezer_ctl.config.plan import Plan, ScalePlan
 from tweezer_ctl.config.plan.limits import check_limits
 from tweezer_ctl.physics.estimators import SPLIT_LABEL, estimate
 
-_FEW_REPEATS = 20
+_FEW_REPEATS = 20  # with which each error is known to 16%
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class ScaleForecast:
 
 @dataclass(frozen=True)
 class Forecast:
+    """What `simulate` found at each λ. `precision` is in kT_λ."""
+
     repeats: int
     seed: int
     precision: float

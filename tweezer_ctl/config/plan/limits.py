@@ -12,7 +12,10 @@ from tweezer_ctl.physics import scaling
 MAX_RIG_SECONDS = 7 * 24 * 3600
 # Clamping at 3.5 standard deviations takes 0.1% from the noise's variance.
 _HEADROOM_REFUSED, _HEADROOM_WARNED = 3.5, 5.0
-_DISTORTION_REFUSED, _DISTORTION_WARNED = 0.15, 0.07  # kT rms
+_DISTORTION_REFUSED, _DISTORTION_WARNED = (
+    0.15,
+    0.07,
+)  # kT rms. See docs/physics.md, virtual potentials
 _ENOUGH_WAIT = 3.5  # relaxation times, which leave 3% of the last trial's displacement
 # How a back end declares each before it is opened, and what is said if it lacks it.
 _CAPABILITIES = {
@@ -32,6 +35,7 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
 
     def enforce(self) -> None:
+        """Raise InputError if there is any problem."""
         if self.problems:
             raise InputError("\n".join(self.problems))
 
@@ -48,6 +52,7 @@ class Reach:
 
 
 def check_limits(config: Config, plan: Plan, reach: Reach | None = None) -> Findings:
+    """Without `reach`, the plan is held only to what the config says of the rig."""
     findings = Findings()
     reach = reach or Reach(config.device.limits.max_lambda)
     if plan.trial_seconds > MAX_RIG_SECONDS:

@@ -16,11 +16,13 @@ from tweezer_ctl.physics.protocols.schedule import (
 from tweezer_ctl.physics.trial import TrialLayout
 
 MAX_SCHEDULE_TICKS = 10_000_000  # of one trial, summed over the λs
-_RELAXATIONS = 5
+_RELAXATIONS = 5  # the paper's wait, which leaves 0.7% of the last trial's displacement
 
 
 @dataclass(frozen=True, eq=False)
 class ScalePlan:
+    """The trials of one λ. Times are in ticks."""
+
     lambda_: float
     schedule: Schedule
     layout: TrialLayout
@@ -56,6 +58,8 @@ class ScalePlan:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A config laid out in ticks, for a bead with this clock."""
+
     clock: Clock
     loop_delay: float  # ticks
     scales: list[ScalePlan]
@@ -80,6 +84,7 @@ def make_plan(config: Config, clock: Clock, loop_delay: float) -> Plan:
 
 
 def plan_scale(config: Config, clock: Clock, loop_delay: float, lambda_: float) -> ScalePlan:
+    """One λ, for a loop delay in ticks."""
     protocol = config.protocol
     try:
         schedule = _schedule(protocol, clock, lambda_)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from tweezer_ctl.report import calibration
+from tweezer_ctl.report import calibration, camera
 from tweezer_ctl.report.figures import (
     experiment,
     free_energy,
@@ -26,29 +26,40 @@ class Entry:
     waits: bool = False  # for the Monte Carlo
 
 
+def _of_work(
+    name: str, title: str, plate: Callable[[Study], Plate | None], waits: bool = False
+) -> Entry:
+    return Entry(name, title, lambda study: plate(study) if study.working else None, waits)
+
+
 def _calibration(plate: Callable[[calibration.Fits], Plate], study: Study) -> Plate | None:
     return plate(study.fits) if study.fits else None
+
+
+def _pictures(study: Study) -> Plate | None:
+    return camera.pictures_plate(study.run.file)
 
 
 SECTIONS = {
     "The experiment": [Entry("experiment", "The protocol's own results", experiment.experiment)],
     "The bead": [
-        Entry("position-density", "p(x, t) during the protocol", motion.position_density),
-        Entry("mean-position", "Mean position against time", motion.mean_position),
+        _of_work("position-density", "p(x, t) during the protocol", motion.position_density),
+        _of_work("mean-position", "Mean position against time", motion.mean_position),
         Entry("stationary", "The stationary state", stationary.stationary),
         Entry("potential", "The potential recovered from the data", stationary.potential),
         Entry("hopping", "Hopping rate against λ", stationary.hopping),
+        Entry("camera", "The sample before and after", _pictures),
     ],
     "Work": [
-        Entry("work-distributions", "Work distributions", work.work_distributions),
-        Entry("mean-work", "Mean work against time and λ", work.mean_work),
-        Entry("least-work", "The least-work and the linear pull", work.least_work_comparison),
+        _of_work("work-distributions", "Work distributions", work.work_distributions),
+        _of_work("mean-work", "Mean work against time and λ", work.mean_work),
+        _of_work("least-work", "The least-work and the linear pull", work.least_work_comparison),
     ],
     "Free energy": [
-        Entry("crossing", "Forward and reverse work", work.crossing),
-        Entry("crooks", "ΔF by Crooks against λ", free_energy.crooks, waits=True),
-        Entry("jarzynski", "ΔF by Jarzynski against λ", free_energy.jarzynski, waits=True),
-        Entry("uncertainty", "Uncertainty against λ", free_energy.uncertainty, waits=True),
+        _of_work("crossing", "Forward and reverse work", work.crossing),
+        _of_work("crooks", "ΔF by Crooks against λ", free_energy.crooks, waits=True),
+        _of_work("jarzynski", "ΔF by Jarzynski against λ", free_energy.jarzynski, waits=True),
+        _of_work("uncertainty", "Uncertainty against λ", free_energy.uncertainty, waits=True),
     ],
     "Limits": [
         Entry("drift", "Drift", limits.drift),

@@ -64,9 +64,7 @@ def _estimates(study: Study, estimator: str, ax: Axes) -> None:
     level(ax, views[0].result.true_delta_f, "true ΔF")
 
 
-def crooks(study: Study) -> Plate | None:
-    if not study.working:
-        return None
+def crooks(study: Study) -> Plate:
     if _is_split(study):
         return Plate(
             f"With no reverse trials there is no Crooks or BAR. Shown is the split: {SPLIT_LABEL}. "
@@ -89,9 +87,7 @@ def _slope(study: Study, ax: Axes) -> None:
     level(ax, 1, "_theory")
 
 
-def jarzynski(study: Study) -> Plate | None:
-    if not study.working:
-        return None
+def jarzynski(study: Study) -> Plate:
     return Plate(
         "(a) With the N forward trials sorted from the highest work to the lowest, Φ(k) is the "
         "share of the Jarzynski sum that trials k to N carry. Lines and bars are the mean and the "
@@ -115,9 +111,7 @@ def _shares(study: Study, ax: Axes) -> None:
     ax.set(ylabel="share of the sum, Φ(k)", title="Share of the lowest-work trials")
 
 
-def uncertainty(study: Study) -> Plate | None:
-    if not study.working:
-        return None
+def uncertainty(study: Study) -> Plate:
     split = f" The split is {SPLIT_LABEL}." if _is_split(study) else ""
     return Plate(
         "The standard deviation of each estimator over the Monte Carlo's repeats of this run, with "

@@ -12,9 +12,7 @@ from tweezer_ctl.report.study import ScaleView, Study
 _MOMENTS = (("start", BLUE, "o"), ("halfway", PURPLE, "s"), ("end", ORANGE, "^"))
 
 
-def position_density(study: Study) -> Plate | None:
-    if not study.working:
-        return None
+def position_density(study: Study) -> Plate:
     return Plate(
         "The bead's distribution at the start, the middle and the end of the forward trials. "
         "Lines are theory at the measured λ. The shading is equilibrium in the potential of that "
@@ -43,9 +41,7 @@ def _snapshots(view: ScaleView, ax: Axes) -> None:
     ax.set(xlabel=POSITION, ylabel="p(x, t) (1/σ)", title=view.label, ylim=(0, None))
 
 
-def mean_position(study: Study) -> Plate | None:
-    if not study.working:
-        return None
+def mean_position(study: Study) -> Plate:
     return Plate(
         "The mean and the variance of the position over the forward trials, with their standard "
         "errors. The detector's noise is taken out of the variance. Theory is for the measured λ "

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.analysis.montecarlo import Motion, StepComparison
+from tweezer_ctl.analysis.montecarlo.stepping import Motion, StepComparison
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.report.figures.common import (
     DELTA_F,

@@ -58,7 +58,7 @@ def _theory_is(study: Study) -> str:
     return "Lines are the Monte Carlo of an ideal rig, in the same bins."
 
 
-def work_distributions(study: Study) -> Plate | None:
+def work_distributions(study: Study) -> Plate:
     def draw(ax: Axes) -> None:
         for view in study.working:
             edges = bin_edges(work := view.work(+1))
@@ -67,14 +67,10 @@ def work_distributions(study: Study) -> Plate | None:
         key(ax, "theory")
         ax.set(xlabel=WORK, ylabel=WORK_DENSITY, ylim=(0, None))
 
-    if not study.working:
-        return None
     return Plate(f"The forward work, with counting errors. {_theory_is(study)}", [draw])
 
 
-def crossing(study: Study) -> Plate | None:
-    if not study.working:
-        return None
+def crossing(study: Study) -> Plate:
     caption = "The forward work and the negated reverse work, whose densities cross at ΔF."
     if not study.working[0].scale.setup.alternates:
         caption = f"This run has no reverse trials. Shown is the split: {SPLIT_LABEL}."
@@ -122,9 +118,7 @@ def _crossing(view: ScaleView, span: tuple[float, float], ax: Axes) -> None:
     ax.set(xlabel=WORK, ylabel=WORK_DENSITY, title=title, xlim=span, ylim=(0, None))
 
 
-def mean_work(study: Study) -> Plate | None:
-    if not study.working:
-        return None
+def mean_work(study: Study) -> Plate:
     return Plate(
         "The mean forward work. Against time, error bars are standard errors. Against λ they "
         "include the calibration's, as in the summary. Theory allows for the tick and, in the "
@@ -161,7 +155,7 @@ def _against_lambda(study: Study, ax: Axes) -> None:
 def least_work_comparison(study: Study) -> Plate | None:
     """For any protocol that only moves the trap, from one place to another."""
     views = study.working
-    if not views or not all(view.has_gaussian_work for view in views):
+    if not all(view.has_gaussian_work for view in views):
         return None
     schedule, clock = views[0].scale.schedule, views[0].scale.clock
     distance = abs(schedule.trap_centre[-1] - schedule.trap_centre[0])

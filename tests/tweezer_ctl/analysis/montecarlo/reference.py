@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tweezer_ctl.analysis.montecarlo import Ensemble
+from tweezer_ctl.montecarlo import Ensemble
 from tweezer_ctl.physics.protocols.schedule import TrapSchedule
 
 # 20 µs over τ = kT/(κD), with 293 K, 4.2 pN/µm and 0.31 µm²/s.

@@ -8,8 +8,9 @@ import pytest
 from distributed import LocalCluster
 
 from tests.tweezer_ctl.analysis.montecarlo.reference import paper_pull
-from tweezer_ctl.analysis.montecarlo import simulate, simulate_scale, workers
+from tweezer_ctl.analysis.montecarlo import workers
 from tweezer_ctl.base.errors import InputError, TweezerError
+from tweezer_ctl.montecarlo import simulate, simulate_scale
 
 
 def local_cluster(count):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tests.tweezer_ctl.analysis.montecarlo.reference import REFERENCE, TICK_OVER_TAU, paper_pull
-from tweezer_ctl.analysis.montecarlo import Ensemble, finer_steps, simulate_scale, step_count
 from tweezer_ctl.analysis.montecarlo.precision import TrialsNeeded, trials_needed
 from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.montecarlo import Ensemble, finer_steps, simulate_scale, step_count
 from tweezer_ctl.physics.protocols.schedule import TrapSchedule, VirtualSchedule
 
 GRID = np.linspace(-14, 14, 2801)
