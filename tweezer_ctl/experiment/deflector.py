@@ -46,6 +46,8 @@ def calibrate_deflector(
     A measurement that fails raises TweezerError, and one that is stopped raises KeyboardInterrupt.
     Neither leaves a file.
     """
+    stop = stop or StopRequest()
+    stop.check_before_run()
     config = load_config(config)
     _require_camera(config)
     path = Path(output) if output else dated_name(config, "-deflector")
@@ -53,7 +55,7 @@ def calibrate_deflector(
     if os.path.lexists(path):
         raise InputError(f"{path} already exists, and is never overwritten. Choose another name.")
     require_space(path.parent, _DISK)
-    observer, stop = Observers(observers), stop or StopRequest()
+    observer = Observers(observers)
     purpose = f"the deflector's calibration from {config.source.name}"
     try:
         with (
