@@ -1,4 +1,4 @@
-"""The `sim` back end: the loop model wired to the simulated plant."""
+"""The `sim` back end: the loop model wired to the simulated plant, plain or realistic."""
 
 import math
 import time

@@ -1,7 +1,7 @@
 """One tick of bead, optics and converters, compiled: `sample`, then the loop, then `advance`.
 
 Lengths are in metres and times in ticks. Nothing here uses fast-math, so that every caller gets
-the same bits.
+the same bits. This is the plain rig. `realistic` takes over when one of its effects is on.
 """
 
 import math
@@ -133,6 +133,10 @@ def _move(plant: Record, normals: Any, n: Any, before: Any, slot: Any) -> tuple[
     return 0.0, 0.0
 
 
+def _move_realistically(plant: Record, normals: Any, n: Any, before: Any, slot: Any) -> Any:
+    return realistic.move(plant, normals, n, before, slot)
+
+
 # The state's type chooses the code, so a plain rig neither compiles nor runs the realistic one.
 @overload(_signals, inline="always", strict=False)
 def _choose_signals(plant: Any) -> Any:
@@ -141,7 +145,7 @@ def _choose_signals(plant: Any) -> Any:
 
 @overload(_move, jit_options={"forceinline": True, "error_model": "numpy"}, strict=False)
 def _choose_move(plant: Any, normals: Any, n: Any, before: Any, slot: Any) -> Any:
-    return realistic.move if "seen" in plant.fields else _move
+    return _move_realistically if "seen" in plant.fields else _move
 
 
 @numba.njit(cache=True, inline="always")

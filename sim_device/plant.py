@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hal.errors import SettingError
 from hal.rig import Rig
 from hal.words import Codes
-from sim_device.normal_supply import NormalSupply
+from sim_device.normal_supply import NormalSupply, ThreadedSupply, VectorSupply
 from sim_device.physics import (
     NORMALS_PER_TICK,
     PIPE_LENGTH,
@@ -61,10 +61,11 @@ class Plant:
         self.state = _initial_state(rig, truth)
         sigma = math.sqrt(truth.diffusion / truth.relaxation_rate)
         self.state["x"], self.state["y"] = random.normal(0, sigma, 2)
-        width = NORMALS_PER_TICK
-        if realistic.is_needed(truth):
-            width = realistic.prepare(self.state, rig, truth)
-        self._normals = NormalSupply(random, width)
+        self._normals: NormalSupply = (
+            ThreadedSupply(random, NORMALS_PER_TICK)
+            if self.state.dtype == PLANT
+            else VectorSupply(random, realistic.prepare(self.state, rig, truth))
+        )
         self._listeners: list[Callable[[Track], None]] = []
         self._stiffness_per_rate = truth.stiffness / (truth.relaxation_rate * rig.tick)
         self.truth = truth

@@ -7,10 +7,10 @@ together. That is stable at any stiffness, and keeps the variance kT/κ exactly.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from hal.sim_truth import Truth
+from sim_device.realistic.arithmetic import add_scaled, dot, inlined, multiply
 from sim_device.realistic.substeps import SLOPE, SUBSTEPS
 
 MODES = 8
@@ -48,7 +48,7 @@ def initial_values(truth: Truth, tick: float) -> dict[str, Any]:
     }
 
 
-@numba.njit(forceinline=True, error_model="numpy")
+@inlined
 def move(
     plant: Any,
     axis: int,
@@ -62,13 +62,12 @@ def move(
     where it is, all for a mobility of 1. `fluidity` is the square root of the mobility.
     """
     rate, force, force_slope = trap
-    first, second = normals
+    (first, second), modes = normals, plant.modes[axis]
     free = plant.thermal_kick[0, 0] * first
     free_slope = plant.thermal_kick[1, 0] * first + plant.thermal_kick[1, 1] * second
     if plant.has_memory:
-        for k in range(MODES):
-            free += plant.mode_coast[0, k] * plant.modes[axis, k]
-            free_slope += plant.mode_coast[1, k] * plant.modes[axis, k]
+        free += dot(plant.mode_coast[0], modes, MODES)
+        free_slope += dot(plant.mode_coast[1], modes, MODES)
     a, b, c, d = plant.prompt[0, 0], plant.prompt[0, 1], plant.prompt[1, 0], plant.prompt[1, 1]
     force, force_slope = force * fluidity, force_slope * fluidity
     free += a * force + b * force_slope
@@ -82,10 +81,9 @@ def move(
     if plant.has_memory:
         force += tilt * slope - half * speed
         force_slope -= tilt * speed
-        for k in range(MODES):
-            plant.modes[axis, k] = (
-                plant.mode_decay[k] * plant.modes[axis, k]
-                + (plant.mode_stir[0, k] * first + plant.mode_stir[1, k] * second)
-                + (plant.mode_push[0, k] * force + plant.mode_push[1, k] * force_slope)
-            )
+        multiply(modes, plant.mode_decay, MODES)
+        add_scaled(modes, plant.mode_stir[0], first, MODES)
+        add_scaled(modes, plant.mode_stir[1], second, MODES)
+        add_scaled(modes, plant.mode_push[0], force, MODES)
+        add_scaled(modes, plant.mode_push[1], force_slope, MODES)
     return fluidity * speed, fluidity * (speed / 2 - _TILT * slope)

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from hal.sim_truth import Truth
+from sim_device.realistic.arithmetic import add_scaled, fade, inlined
 from sim_device.realistic.disturbances import DETECTION_X, DETECTION_Y, FLICKER, MAINS
 from sim_device.realistic.substeps import SUBSTEPS, nodes, trap_course
 
@@ -75,23 +75,23 @@ def _butterworth(order: int, corner: float) -> tuple[Any, Any]:
     return corner * poles, corner * residues
 
 
-@numba.njit(forceinline=True)
+@inlined
 def beam_light(plant: Any) -> float:
     return float(plant.light * (1 + plant.disturbance[FLICKER]))
 
 
-@numba.njit(forceinline=True)
+@inlined
 def photocurrent(plant: Any, x: float, y: float) -> tuple[float, float]:
     """What the detection beam shows of a bead at (x, y)."""
     x -= plant.beam_centre[0] + plant.disturbance[DETECTION_X]
     y -= plant.beam_centre[1] + plant.disturbance[DETECTION_Y]
-    gain = plant.signal * (math.exp(-plant.bend * (x * x + y * y)) if plant.bend else 1.0)
+    gain = plant.signal * fade(plant.bend * (x * x + y * y))
     x, y = turned(plant, x, y)
     shift = plant.offset + plant.drift * plant.tick + plant.disturbance[MAINS]
     return beam_light(plant) * (gain * x + shift), beam_light(plant) * (gain * y + shift)
 
 
-@numba.njit(forceinline=True)
+@inlined
 def turned(plant: Any, x: float, y: float) -> tuple[float, float]:
     return (
         plant.qpd_axes[0, 0] * x + plant.qpd_axes[0, 1] * y,
@@ -99,9 +99,10 @@ def turned(plant: Any, x: float, y: float) -> tuple[float, float]:
     )
 
 
-@numba.njit(forceinline=True)
-def feed(plant: Any, channel: int, weights: tuple[complex, complex], signal: float) -> None:
+@inlined
+def feed(plant: Any, weights: Any, x: float, y: float, total: float) -> None:
     """Add one part of the tick's signal to the filter."""
-    first, second = weights
-    plant.filter_state[channel, 0] += complex(first.real * signal, first.imag * signal)
-    plant.filter_state[channel, 1] += complex(second.real * signal, second.imag * signal)
+    add_scaled(plant.filter_state[0], weights, x, 4)
+    add_scaled(plant.filter_state[1], weights, y, 4)
+    if total:
+        add_scaled(plant.filter_state[2], weights, total, 4)

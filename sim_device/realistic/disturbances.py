@@ -7,11 +7,11 @@ ones start from 0, so that a rig opens with exactly its stated values.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hal.sim_truth import MOST_HARMONICS, Truth
+from sim_device.realistic.arithmetic import inlined
 
 FLICKER, POWER, DETECTION_X, DETECTION_Y, TRAP_X, TRAP_Y, MAINS = range(7)
 _POINTING_CORNERS = np.geomspace(0.01, 1000, 6)  # Hz: between the ends the spectrum is 1/f
@@ -78,7 +78,7 @@ def _rms(poles: NDArray[Any], gains: NDArray[Any]) -> float:
     return math.sqrt((plain + mixed).sum().real / 2)
 
 
-@numba.njit(forceinline=True)
+@inlined
 def step(plant: Any, normals: NDArray[np.float32], n: int, column: int) -> None:
     for target in range(MAINS + 1):
         plant.disturbance[target] = 0.0

@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from hal.rig import Rig
 from hal.sim_truth import Truth
 from sim_device.realistic import bead, detector, disturbances, trap
+from sim_device.realistic.arithmetic import inlined, shared
 from sim_device.realistic.detector import beam_light, feed, photocurrent, turned
 from sim_device.realistic.substeps import SUBSTEPS
 
@@ -46,7 +46,7 @@ def prepare(state: NDArray[np.void], rig: Rig, truth: Truth) -> int:
     return int(_SOURCES + plant["sources"] + (2 * SUBSTEPS if plant["shot_noise"] else 0))
 
 
-@numba.njit(cache=True)
+@shared
 def _settle(state: NDArray[np.void]) -> None:
     """Start as if the detector had been looking at the bead for long."""
     plant = state[0]
@@ -58,34 +58,18 @@ def _settle(state: NDArray[np.void]) -> None:
             plant.filter_state[channel, mode] = gain * plant.seen[channel]
 
 
-@numba.njit(forceinline=True)
-def _filter_substep(plant: Any, substep: int, point: int, x: float, y: float) -> None:
-    weights = plant.filter_path[substep, point, 0], plant.filter_path[substep, point, 1]
-    feed(plant, 0, weights, x)
-    feed(plant, 1, weights, y)
-
-
-@numba.njit(forceinline=True)
-def _filter_leak(plant: Any) -> None:
-    for command in range(2):
-        leak = plant.leak * plant.share[command]
-        weights = plant.filter_trap[command, 0, 0], plant.filter_trap[command, 0, 1]
-        x, y = turned(plant, plant.aim[command, 0], plant.aim[command, 1])
-        feed(plant, 0, weights, leak * x)
-        feed(plant, 1, weights, leak * y)
-        feed(plant, 2, weights, plant.leak_into_sum * plant.share[command])
-        weights = plant.filter_trap[command, 1, 0], plant.filter_trap[command, 1, 1]
-        x, y = turned(plant, plant.behind[command, 0], plant.behind[command, 1])
-        feed(plant, 0, weights, leak * x)
-        feed(plant, 1, weights, leak * y)
-
-
-@numba.njit(forceinline=True)
+@inlined
 def _look(plant: Any) -> None:
     """What stands at the converters at the end of the tick."""
     if plant.filtered:
-        _filter_leak(plant)
-        feed(plant, 2, (plant.filter_steady[0], plant.filter_steady[1]), beam_light(plant))
+        for command in range(0 if plant.delay_fraction else 1, 2):
+            share = plant.share[command]
+            leak, more = plant.leak * share, plant.leak_into_sum * share
+            x, y = turned(plant, plant.aim[command, 0], plant.aim[command, 1])
+            feed(plant, plant.filter_trap[command, 0], leak * x, leak * y, more)
+            x, y = turned(plant, plant.behind[command, 0], plant.behind[command, 1])
+            feed(plant, plant.filter_trap[command, 1], leak * x, leak * y, 0.0)
+        feed(plant, plant.filter_steady, 0.0, 0.0, beam_light(plant))
         for channel in range(3):
             both = plant.filter_state[channel, 0] + plant.filter_state[channel, 1]
             plant.seen[channel] = both.real
@@ -103,6 +87,7 @@ def signals(plant: Any) -> tuple[float, float, float]:
     return plant.seen[0], plant.seen[1], plant.seen[2]
 
 
+@shared
 def move(plant: Any, normals: Any, n: int, before: int, slot: int) -> tuple[float, float]:
     """Command `before` gives way to the one in `slot`. Returns how far the trap has strayed."""
     disturbances.step(plant, normals, n, _SOURCES)
@@ -130,11 +115,11 @@ def move(plant: Any, normals: Any, n: int, before: int, slot: int) -> tuple[floa
                 at = _SOURCES + plant.sources + 2 * substep
                 shot_x = plant.shot_noise * normals[n, at]
                 shot_y = plant.shot_noise * normals[n, at + 1]
-            _filter_substep(plant, substep, 0, x + shot_x, y + shot_y)
+            feed(plant, plant.filter_path[substep, 0], x + shot_x, y + shot_y, 0.0)
             x, y = photocurrent(plant, plant.x + mean_x, plant.y + mean_y)
-            _filter_substep(plant, substep, 1, x + shot_x, y + shot_y)
+            feed(plant, plant.filter_path[substep, 1], x + shot_x, y + shot_y, 0.0)
             x, y = photocurrent(plant, plant.x + dx, plant.y + dy)
-            _filter_substep(plant, substep, 2, x + shot_x, y + shot_y)
+            feed(plant, plant.filter_path[substep, 2], x + shot_x, y + shot_y, 0.0)
         plant.x += dx
         plant.y += dy
     _look(plant)

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from hal.rig import Rig
 from hal.sim_truth import Truth
+from sim_device.realistic.arithmetic import fade, inlined
 from sim_device.realistic.disturbances import POWER, TRAP_X, TRAP_Y
 from sim_device.realistic.substeps import SLOPE, SUBSTEPS, trap_course
 
@@ -62,13 +62,13 @@ def initial_values(rig: Rig, truth: Truth, switch: float, lag: float) -> dict[st
     }
 
 
-@numba.njit(forceinline=True)
+@inlined
 def stray(plant: Any) -> tuple[float, float]:
     """How far the trap is from where it was sent."""
     return plant.warmth + plant.disturbance[TRAP_X], plant.warmth + plant.disturbance[TRAP_Y]
 
 
-@numba.njit(forceinline=True, error_model="numpy")
+@inlined
 def take_command(plant: Any, command: int, slot: int) -> None:
     """Note what the trap does while this command holds, and move it to the end of that."""
     power = max(plant.pipe[slot, 2], 0)
@@ -87,14 +87,14 @@ def take_command(plant: Any, command: int, slot: int) -> None:
     plant.trap_x, plant.trap_y = x + behind_x * left, y + behind_y * left
 
 
-@numba.njit(forceinline=True)
+@inlined
 def warm_up(plant: Any) -> None:
     """The heat is the radio-frequency power, which goes as the square of the drive."""
     settled = plant.warmth_per_code2 * (plant.rate_is_for**2 - plant.hold_power**2)
     plant.warmth += plant.warming_rate * (settled - plant.warmth)
 
 
-@numba.njit(forceinline=True, error_model="numpy")
+@inlined
 def pull(plant: Any, substep: int) -> tuple[float, float, float, float, float, float]:
     """Over a sub-step: the share of full power, the rate, and each force's mean and slope."""
     share = total = force_x = slope_x = force_y = slope_y = 0.0
@@ -113,7 +113,7 @@ def pull(plant: Any, substep: int) -> tuple[float, float, float, float, float, f
             softening = plant.softening / (1 + rate * span)  # half-way, the bead has come closer
             gradient -= 2 * softening * dx * dx
             dimming = plant.efficiency_fall * (x * (x - 2 * plant.efficiency_peak) + y * y)
-            rate *= math.exp(-softening * (dx * dx + dy * dy) - dimming)
+            rate *= fade(softening * (dx * dx + dy * dy) + dimming)
         span_slope = plant.course[substep, command, 1]
         lag, lag_slope = plant.course[substep, command, 2], plant.course[substep, command, 3]
         share += plant.share[command] * span

@@ -1,6 +1,7 @@
 """A trapped sphere in water, written from the textbook formulas and from nothing in the product."""
 
 import numpy as np
+from scipy.signal import butter, freqs
 
 KT = 1.380649e-23 * 293
 
@@ -14,8 +15,6 @@ def susceptibility(frequency, truth):
 
 
 def low_pass(frequency, truth):
-    from scipy.signal import butter, freqs
-
     if not truth.filter_frequency:
         return np.ones_like(frequency)
     shape = butter(truth.filter_order, 1, analog=True)

@@ -67,7 +67,7 @@ class Bench:
         self.laser, self.observer, self.stop = laser, observer, stop
         self.alarms = AlarmLog(config.watch.patience, observer.alarm)
         self._watch = BeadWatch(self.rig, config.watch)
-        self._watch_bead, self._exploring = True, False
+        self._watch_bead = True
         self._settings = self.rig.loop_settings()
         self._link = Link(device, config.device.block_size)
         if device.capabilities.real_time:
@@ -92,23 +92,20 @@ class Bench:
         settle: int = 0,
         *,
         watch_bead: bool = True,
-        exploring: bool = False,
         chunk: int | None = None,
     ) -> Iterator[Iterator[Chunk]]:
         """Ease the trap to the first set-point, hold that for `settle` ticks, then play them all.
 
         Alarms are reported before each chunk is handed over and enforced after it, so that its
         data are kept. Leaving the block, in any way, drops whatever is still queued. `chunk` is
-        the most ticks in one, and without `watch_bead` the QPD's signals raise no alarm. While
-        `exploring`, the bead may leave the detector's range, and only the QPD's sum is watched.
+        the most ticks in one, and without `watch_bead` the QPD's signals raise no alarm.
         """
         self.stop.check()
         # Until the trap is back at rest, the bead may be wherever the last stream left it.
         self._watch_bead &= watch_bead
-        self._exploring |= exploring
         try:
             await_rest(self._link, self._inspect_at_rest)
-            self._watch_bead, self._exploring = watch_bead, exploring
+            self._watch_bead = watch_bead
             yield self._chunks(source, total, settle, chunk)
         finally:
             self.device.make_safe()
@@ -165,7 +162,7 @@ class Bench:
             frames = frames[frames["flags"] & Flag.MISSING == 0]
         broken = last - first + 1 - len(frames)
         watched = len(frames) and self._watch_bead
-        for finding in self._watch.inspect(frames, self._exploring) if watched else ():
+        for finding in self._watch.inspect(frames) if watched else ():
             rows = finding.rows
             self._report(
                 finding.kind, first + rows.start, first + rows.stop + broken, finding.detail

@@ -43,15 +43,11 @@ class BeadWatch:
         self._onset: Step | None = None  # of the alarm that stands
         self._change = 0.0  # in the sum's logarithm, by the steps since then
 
-    def inspect(self, frames: Frames, exploring: bool = False) -> list[Finding]:
-        """Judge consecutive frames.
-
-        While `exploring`, the bead may be beyond the detector's range. Then x and y may saturate,
-        and the motion may vanish, without an alarm.
-        """
+    def inspect(self, frames: Frames) -> list[Finding]:
+        """Judge consecutive frames, and learn from them if they are healthy."""
         self._first, self._seen = self._seen, self._seen + len(frames)
         blocks = average(frames, self._first, self._rig)
-        light, lit = self._light(blocks, exploring)
+        light, lit = self._light(blocks)
         steps = self._steps.add(lit)
         stepped = self._follow(steps, lit)
         if light:
@@ -59,7 +55,7 @@ class BeadWatch:
         if stepped:
             since = max(steps[-1].stop - self._first, 0) if steps else 0
             return [self._lost(frames[since:], blocks, abruptly=True) or stepped]
-        if exploring or len(frames) < _FEWEST_TICKS:
+        if len(frames) < _FEWEST_TICKS:
             return []
         found = self._judge_motion(frames, blocks)
         return [found] if found else []
@@ -70,11 +66,9 @@ class BeadWatch:
             kind, range(start - self._first - margin, stop - self._first + margin), detail
         )
 
-    def _light(self, blocks: Blocks, exploring: bool) -> tuple[Finding | None, Blocks]:
+    def _light(self, blocks: Blocks) -> tuple[Finding | None, Blocks]:
         """Saturation or darkness, and the blocks that are well clear of both."""
-        volts = blocks["sum"]
-        full = blocks["saturated"] & (volts > _NEARLY_FULL * self._rig.input_range)
-        saturated = full if exploring and not full.any() else blocks["saturated"]
+        volts, saturated = blocks["sum"], blocks["saturated"]
         dark = (volts < DARK_VOLTS) | (volts < _DIMMED * self._lowest)
         blind = np.concatenate([[self._was_blind], saturated | dark, [False]])
         if blind[1] and not self._was_blind:
@@ -85,7 +79,8 @@ class BeadWatch:
         lit = blocks[~(blind[:-2] | blind[1:-1] | blind[2:])]
         if saturated.any():
             kind, bad = "saturated_light", blocks[saturated]
-            detail = f"{'the sum' if full.any() else 'x or y'} is at full scale"
+            full = volts.max() > _NEARLY_FULL * self._rig.input_range
+            detail = f"{'the sum' if full else 'x or y'} is at full scale"
         elif dark.any():
             kind, bad, detail = "no_light", blocks[dark], f"the QPD's sum is {volts.min():.3f} V"
         else:

@@ -77,8 +77,8 @@ class StepFinder:
                 break
             size = float(level[stop + span - 1] - level[start])
             certain = abs(size) > allowed[start:stop].min()
-            rows = blocks["start"][start], blocks["stop"][stop + span - 1]
-            steps.append(Step(*map(int, rows), size, bool(certain)))
+            rows = int(blocks["start"][start]), int(blocks["stop"][stop + span - 1])
+            steps.append(Step(*rows, size, bool(certain)))
             if certain or span == _SPANS[0]:
                 stepped[start + 1 : stop + span] = True
             calm[max(start - span, 0) : stop + span] = not certain
