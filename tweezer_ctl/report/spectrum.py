@@ -17,7 +17,7 @@ from tweezer_ctl.physics.spectrum.result import SpectrumFit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BLUE, _VERMILION, _GREY = "#0072B2", "#D55E00", "#999999"
+_BLUE, _VERMILION, _ORANGE, _GREY = "#0072B2", "#D55E00", "#E69F00", "#999999"
 _PER_METRE = {"nm": 1e9, "µm": 1e6, "μm": 1e6, "um": 1e6, "mm": 1e3}
 _POINTS_A_DECADE = 14
 
@@ -43,6 +43,11 @@ def draw_spectrum(
     curve = np.geomspace(*fit.fit_range, 400)
     caption = None if label else f"{fit.model}\ncorner {fit.corner_frequency} Hz"
     ax.plot(curve, scale * fit.power(curve), c="black", lw=1, zorder=3, label=caption)
+    if fit.customary and not label:
+        customary = f"customary fit\ncorner {fit.customary_corner} Hz"
+        ax.plot(curve, scale * fit.customary(curve), "--", c=_ORANGE, lw=1, label=customary)
+    if fit.solution.shape.disturbances and not label:
+        ax.plot(curve, scale * fit.bead_power(curve), ":", c="black", lw=1, label="the bead alone")
     unused = every[~np.isin(every.start, used.start)]
     ax.plot(
         unused.frequency, scale * unused.power, ".", ms=3, c=_GREY, zorder=1,
@@ -81,7 +86,7 @@ def draw_allan(
     deviation, error = scale * allan.deviation, scale * allan.error
     ax.errorbar(allan.time, deviation, error, fmt="o", ms=3, lw=0.8, c=_BLUE, label="data")
     expected = scale * expected_allan_deviation(fit, allan.time)
-    ax.plot(allan.time, expected, c="black", lw=1, label="fit, with no drift")
+    ax.plot(allan.time, expected, c="black", lw=1, label="fit")
     ax.set(xscale="log", yscale="log", xlabel="averaging time (s)")
     ax.set_ylabel(f"Allan deviation ({unit})")
     ax.legend(frameon=False, fontsize="small", loc="lower center")

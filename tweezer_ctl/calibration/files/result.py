@@ -70,6 +70,15 @@ class FileFit:
             f"reduced χ² {goodness.reduced_chi_square:.2f} on {goodness.degrees_of_freedom} "
             f"degrees of freedom, p = {goodness.p_value:.2g}"
         )
+        if memory := fit.detector.get("memory_time"):
+            rows["memory time"] = f"{memory.scaled(1e6)} µs"
+        if fit.customary:
+            rows["customary fit"] = (
+                f"aliased+floor gives {fit.customary_corner} Hz, at a reduced χ² of "
+                f"{fit.customary.goodness.reduced_chi_square:.2f}"
+            )
+        if fit.component_note and not any(fit.component_note in each for each in self.warnings):
+            rows["two corners"] = fit.component_note
         if peaks := [f"{peak.frequency:.5g}" for peak in fit.excluded_peaks]:
             more = f", and {len(peaks) - _PEAKS_SHOWN} more" * (len(peaks) > _PEAKS_SHOWN)
             rows["peaks left out"] = f"{', '.join(peaks[:_PEAKS_SHOWN])} Hz{more}"

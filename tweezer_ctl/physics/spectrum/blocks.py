@@ -39,14 +39,24 @@ class Blocks:
         return clear
 
 
-def make_blocks(lines: Lines, cuts: Sequence[int] = ()) -> Blocks:
-    """Blocks of every line. A block also starts at each line in `cuts`."""
+def make_blocks(lines: Lines) -> Blocks:
+    """Blocks of every line."""
     low, high = lines.frequency[0], lines.frequency[-1]
     knee = high * _SHARE_OF_BAND / _RELATIVE_WIDTH
     rising = np.exp(np.arange(math.log(low), math.log(knee), _RELATIVE_WIDTH))
     bounds = np.concatenate([rising, np.arange(knee, high, high * _SHARE_OF_BAND)])
     inner = np.searchsorted(lines.frequency, bounds)
-    edges = np.unique(np.concatenate([[0, len(lines.power)], inner, np.array(cuts, np.intp)]))
+    return _between(lines, np.concatenate([[0, len(lines.power)], inner]))
+
+
+def cut_blocks(lines: Lines, blocks: Blocks, cuts: Sequence[int]) -> Blocks:
+    """The blocks, with one also starting at each line in `cuts`."""
+    edges = {0, *blocks.stop.tolist()}
+    return blocks if edges.issuperset(cuts) else _between(lines, np.array([*edges, *cuts]))
+
+
+def _between(lines: Lines, edges: NDArray[np.intp]) -> Blocks:
+    edges = np.unique(edges)
     start, stop = edges[:-1], edges[1:]
     sizes = stop - start
     return Blocks(

@@ -3,22 +3,29 @@
 The rule: the widest range on which some model fits, and there the simplest model that does.
 """
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from tweezer_ctl.physics.spectrum.blocks import Blocks, band_starts, pool
+from tweezer_ctl.physics.spectrum.blocks import Blocks
+from tweezer_ctl.physics.spectrum.components import (
+    FEWEST_BLOCKS,
+    HINT,
+    PHOTODIODE_RATE,
+    hinted_disturbances,
+    pilot_fit,
+)
 from tweezer_ctl.physics.spectrum.likelihood import Solution, first_guess, maximise
-from tweezer_ctl.physics.spectrum.models import Floats, Shape
+from tweezer_ctl.physics.spectrum.models import Shape, memory_onset
 from tweezer_ctl.physics.spectrum.options import FitOptions, Model, parse_model
+from tweezer_ctl.physics.spectrum.weighing import Choice, is_physical, weigh
 
-FEWEST_BLOCKS = 16
 POOR_FIT = 1e-4  # p-value below which a model is rejected
-GOOD_FIT = 1e-2  # p-value above which the plain model needs no rival
-_PENALTY = 8.0  # deviance that each further parameter must gain
-_HEAD_START = 12.0  # of the plain model, so that chance hardly ever unseats it
-_CLOSE = 0.15  # largest relative misfit that `prefer_customary` accepts
+_HOPELESS = 1e-30  # and below which it is not worth refining
+GOOD_FIT = 1e-2  # p-value above which the plain detector needs no rival
+_CONTENDERS = 3  # the closest detectors are also tried with memory, and so are the simplest
+_SIMPLE = ({"aliased", "floor"}, {"lorentzian"})
+_STEPS = 3
+_FILTERS = ("diode", "antialias", "memory")
 _TOPS = (1.0, 0.75, 0.55, 0.35, 0.2, 0.1, 0.05, 0.025, 0.012, 0.006, 0.003)
 _RIVALS = (
     "aliased+blur",
@@ -33,13 +40,6 @@ _RIVALS = (
 )
 
 
-@dataclass(frozen=True)
-class Choice:
-    best: Solution
-    covariance: Floats  # of ln(corner) and ln(diffusion), with the doubt about the model
-    better: Solution | None = None  # set only by `prefer_customary`
-
-
 def plain_shape(sample_rate: float, options: FitOptions) -> Shape:
     """The user's model, or else that of a fast detector sampled directly.
 
@@ -50,106 +50,122 @@ def plain_shape(sample_rate: float, options: FitOptions) -> Shape:
     return Shape(model, sample_rate, options)
 
 
-def pilot_fit(blocks: Blocks, sample_rate: float) -> Solution:
-    """A rough fit that finds the plateau whatever filters act at high frequency."""
-    lower = blocks[blocks.frequency < 0.3 * sample_rate]
-    blocks = lower if len(lower) >= FEWEST_BLOCKS else blocks
-    blocks = replace(blocks, weight=np.minimum(blocks.weight, 20.0))
-    shape = plain_shape(sample_rate, FitOptions())
-    return maximise(shape, blocks, first_guess(blocks, sample_rate))
-
-
 def fit_plain(blocks: Blocks, plain: Shape) -> Solution:
+    if "wander" in plain.model:
+        return _fit(plain, blocks, pilot_fit(blocks, plain.sample_rate, insist=True).fit.values)
     return _fit(plain, blocks, first_guess(blocks, plain.sample_rate))
 
 
 def is_good(fit: Solution) -> bool:
-    return fit.goodness.p_value > GOOD_FIT and _is_physical(fit)
+    return fit.goodness.p_value > GOOD_FIT and is_physical(fit)
 
 
-def choose(whole: Solution) -> Choice:
-    """`whole` is the plain model's fit over the widest range allowed."""
-    if is_good(whole):
-        return Choice(whole, whole.covariance[:2, :2])
-    plain, blocks = whole.shape, whole.blocks
-    guess = pilot_fit(blocks, plain.sample_rate).values
-    tried: list[Choice] = []
-    for share in _TOPS if plain.options.fit_range is None else _TOPS[:1]:
-        top = share * blocks.frequency[-1]
-        inside = blocks[blocks.frequency <= top]
-        if tried and (top < 5 * guess["corner"] or len(inside) < 2 * FEWEST_BLOCKS):
-            break
-        fits = [_fit(plain, inside, guess), *(_fit(s, inside, guess) for s in _rivals(plain))]
-        tried.append(_weigh([fit for fit in fits if _is_physical(fit)] or fits[:1], plain))
-        fit = tried[-1].best
-        if fit.goodness.p_value > (
-            POOR_FIT if fit.shape == plain and share == 1 else 10 * POOR_FIT
-        ):
-            return tried[-1]
-    return min(tried, key=lambda choice: choice.best.goodness.band_chi_square)
+@dataclass
+class Search:
+    """Remembers each model's last fit, because the next, on nearly the same data, starts there."""
+
+    plain: Shape
+    _last: dict[Model, Solution] = field(default_factory=dict)
+    _best: Solution | None = None
+
+    def choose(self, whole: Solution) -> Choice:
+        """`whole` is the plain model's fit over the widest range allowed."""
+        plain, blocks = self.plain, whole.blocks
+        if is_good(whole):
+            return self._best_from(whole)
+        pilot = pilot_fit(blocks, plain.sample_rate)
+        lead = self._best or pilot.fit
+        disturbances = lead.shape.disturbances if plain.options.is_automatic else ()
+        tried: list[Choice] = []
+        for share in _TOPS if plain.options.fit_range is None else _TOPS[:1]:
+            top = share * blocks.frequency[-1]
+            inside = blocks[blocks.frequency <= top]
+            if tried and (top < 5 * pilot.fit.values["corner"] or len(inside) < 2 * FEWEST_BLOCKS):
+                break
+            first = self._fit(plain.with_terms(*disturbances), inside, lead.values)
+            tried.append(replace(self._best_from(first), noise=pilot.noise))
+            fit = tried[-1].best
+            if fit.goodness.p_value > POOR_FIT * (1 if fit.shape == plain and share == 1 else 10):
+                self._best = fit
+                return tried[-1]
+        return min(tried, key=lambda choice: choice.best.goodness.band_chi_square)
+
+    def _best_from(self, first: Solution) -> Choice:
+        """Vary the detector, then the disturbances, until neither changes."""
+        fits, lead = {first.shape.model: first}, first
+
+        def attempt(shape: Shape, start: dict[str, float]) -> None:
+            if shape.model not in fits:
+                fits[shape.model] = self._fit(shape, first.blocks, start)
+
+        for step in range(_STEPS if self.plain.options.is_automatic else 0):
+            disturbances = lead.shape.disturbances
+            if step and lead.goodness.p_value < _HOPELESS:
+                break
+            if lead.shape.detector != self.plain.model or not is_good(lead):
+                start = {k: v for k, v in lead.values.items() if not k.startswith(_FILTERS)}
+                shapes = [shape.with_terms(*disturbances) for shape in _detectors(self.plain)]
+                for shape in shapes:
+                    attempt(shape, start)
+                rivals = [fit for shape in shapes if is_physical(fit := fits[shape.model])]
+                rivals.sort(key=lambda fit: fit.deviance)
+                simple = [fits[shape.model] for shape in shapes if shape.detector in _SIMPLE]
+                for fit in (*simple, *rivals[:_CONTENDERS]) * _shows_memory(lead):
+                    attempt(fit.shape.with_terms("hydro"), fit.values)
+            best = weigh(list(fits.values()), self.plain).best
+            for shape, start in _neighbours(best):
+                attempt(shape, best.values | start)
+            best = weigh(list(fits.values()), self.plain).best
+            if best.shape == lead.shape:
+                break
+            lead = best
+        return weigh(list(fits.values()), self.plain)
+
+    def _fit(self, shape: Shape, blocks: Blocks, guess: dict[str, float]) -> Solution:
+        last = self._last.get(shape.model)
+        fit = _fit(shape, blocks, last.values if last and is_physical(last) else guess)
+        self._last[shape.model] = fit
+        return fit
 
 
-def prefer_customary(choice: Choice, whole: Solution) -> Choice:
-    """Keep the plain model over the whole range, if the spectrum is everywhere close to it.
-
-    That is the fit which labs publish with a spectrum, so it is the number that they compare. The
-    errors then reach to the closer fit, which the caller must name.
-    """
-    better, blocks = choice.best, whole.blocks
-    if better.shape == whole.shape or better.goodness.p_value < POOR_FIT or not _is_physical(whole):
-        return choice
-    ratio = blocks.power / whole(blocks.frequency)
-    ratio, weight = pool(ratio, blocks.weight, band_starts(blocks, 20))
-    if (np.abs(ratio - 1) - 2 / np.sqrt(weight)).max() > _CLOSE:
-        return choice
-    shift = _shift(whole, better)
-    return Choice(whole, choice.covariance + np.outer(shift, shift), better)
-
-
-def _shift(fit: Solution, reference: Solution) -> Floats:
-    return np.log([fit.values[name] / reference.values[name] for name in ("corner", "diffusion")])
+def _neighbours(fit: Solution) -> Iterator[tuple[Shape, dict[str, float]]]:
+    """The models one term away that might fit better, each with the values to start from."""
+    shape = fit.shape
+    if "hydro" not in shape.model and _may_have_memory(fit):
+        yield shape.with_terms("hydro"), {}
+    for term, start in hinted_disturbances(fit).items():
+        yield shape.with_terms(term), start
+    for term in sorted(shape.disturbances):
+        yield shape.without_terms(term), {}
+    for old, new in (("wander", "flicker"), ("flicker", "wander")):
+        if old in shape.model:
+            yield shape.without_terms(old).with_terms(new), {}
 
 
 def _known_terms(options: FitOptions) -> Model:
     return frozenset({"blur"} if options.exposure else ())
 
 
-def _rivals(plain: Shape) -> list[Shape]:
-    if parse_model(plain.options.model) is not None:
-        return []
+def _detectors(plain: Shape) -> list[Shape]:
+    """The plain one first."""
     models = [frozenset(text.split("+")) | _known_terms(plain.options) for text in _RIVALS]
-    if plain.sample_rate < 5e3:  # a photodiode's lag is out of sight
+    if plain.sample_rate < PHOTODIODE_RATE:
         models = [model for model in models if "diode" not in model]
-    if plain.options.bead_diameter is not None:
-        models += [model | {"hydro"} for model in (plain.model, *models)]
-    return [replace(plain, model=model) for model in models]
+    return [replace(plain, model=model) for model in (plain.model, *models)]
+
+
+def _shows_memory(fit: Solution) -> bool:
+    return fit.shape.options.bead_diameter is not None or fit.shape.sample_rate >= PHOTODIODE_RATE
+
+
+def _may_have_memory(fit: Solution) -> bool:
+    shape = fit.shape
+    if shape.options.bead_diameter is not None or not _shows_memory(fit):
+        return _shows_memory(fit)
+    onset = memory_onset(fit.blocks.frequency, fit.values["corner"], shape.sample_rate)
+    return bool(fit.scores(fit.values["diffusion"] * onset[None])[0][0] > HINT)
 
 
 def _fit(shape: Shape, blocks: Blocks, guess: dict[str, float]) -> Solution:
-    start = {"corner": guess["corner"], "diffusion": guess["diffusion"]}
-    start["floor"] = min(max(guess["floor"], 0.0), float(blocks.power[-5:].mean()))
-    return maximise(shape, blocks, start)
-
-
-def _is_physical(fit: Solution) -> bool:
-    values = fit.values
-    if "floor" in values and values["floor"] < -3 * fit.errors["floor"]:
-        return False
-    # A filter at or below the corner could trade places with it.
-    filters = (values.get(name, math.inf) for name in ("diode_frequency", "antialias_frequency"))
-    return min(filters) > 1.5 * values["corner"]
-
-
-def _weigh(fits: list[Solution], plain: Shape) -> Choice:
-    """The best fit. Rivals that fit nearly as well widen its errors by how far they differ."""
-    sizes = np.array([len(fit.values) for fit in fits])
-    costs = np.array([fit.deviance - _HEAD_START * (fit.shape == plain) for fit in fits])
-    # To have no aliases takes a sharp filter, which counts as one more assumption.
-    costs += [_PENALTY * ("lorentzian" in fit.shape.model) for fit in fits]
-    best = fits[int((costs + _PENALTY * sizes).argmin())]
-    # Akaike's weights, which are kinder to a richer model than the choice itself is.
-    akaike = costs + 2 * sizes
-    weights = np.exp((akaike.min() - akaike) / 2)
-    shifts = np.array([_shift(fit, best) for fit in fits])
-    doubt = (shifts.T * weights) @ shifts / weights.sum()
-    return Choice(best, best.covariance[:2, :2] + doubt)
+    floor = min(max(guess.get("floor", 0.0), 0.0), float(blocks.power[-5:].mean()))
+    return maximise(shape, blocks, guess | {"floor": floor})

@@ -6,35 +6,34 @@ import numpy as np
 from scipy import special
 
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.spectrum.choice import POOR_FIT, Choice
+from tweezer_ctl.physics.spectrum.choice import POOR_FIT
+from tweezer_ctl.physics.spectrum.components import FEWEST_CYCLES, PHOTODIODE_RATE, wander_of
 from tweezer_ctl.physics.spectrum.likelihood import Solution
 from tweezer_ctl.physics.spectrum.options import FitError, model_name
 from tweezer_ctl.physics.spectrum.selection import Selection
+from tweezer_ctl.physics.spectrum.weighing import USELESS_ERROR, Choice
 
 _ROUGH = 0.1  # relative error of the corner that earns a warning
-_USELESS = 0.5
 _FALSE_DIP = 1e-5  # chance, at each low frequency, that noise is taken for a high-pass filter
 _MANY_PEAKS = 30
-_FEWEST_CYCLES = 30  # of the corner frequency in a trace: the error is 10% there
+_FEWEST_ROWS = 4  # below the corner, for a window's leakage to leave the plateau alone
+_NOTABLE_NOISE = 0.4  # of the bead's variance, for a camera
+_NOTABLE_WANDER = 0.25  # of the bead's rms
 
 
 def check_corner(corner: Measured, fit: Solution, selection: Selection) -> list[str]:
     lines, frequency = selection.lines, fit.blocks.frequency
     low, high = frequency[0], frequency[-1]
-    if corner.value < 2 * low and (corner.value < low or corner.relative_error > _USELESS):
-        if selection.options.fit_range and selection.span[0] > lines.first:
-            if corner.relative_error < _ROUGH:
-                return [f"the corner lies below the fit range, which starts at {low:.4g} Hz."]
-            cause = "The corner is below the fit range. Start the range lower."
-        elif selection.drifting:
-            cause = "The signal is not stationary: drift or a random walk hides the corner."
-        else:
-            cause = (
-                "Either this is a random walk (a free bead, or drift), or the record is too short "
-                "for its corner. Record for longer, or stiffen the trap."
-            )
-        raise FitError(f"the spectrum has no plateau: it still rises at {low:.3g} Hz. {cause}")
-    if corner.value > lines.sample_rate / 2 or corner.relative_error > _USELESS:
+    step = float(lines.frequency[1] - lines.frequency[0])
+    if corner.value < 2 * low and (corner.value < low or corner.relative_error > USELESS_ERROR):
+        is_cut = selection.options.fit_range and selection.span[0] > lines.first
+        if is_cut and corner.relative_error < _ROUGH:
+            return [f"the corner lies below the fit range, which starts at {low:.4g} Hz."]
+        raise FitError(
+            f"the spectrum has no plateau: it still rises at {low:.3g} Hz. "
+            + _why_no_plateau(selection, step)
+        )
+    if corner.value > lines.sample_rate / 2 or corner.relative_error > USELESS_ERROR:
         raise FitError(
             f"no corner stands out between {low:.3g} and {high:.5g} Hz (the best fit is {corner} "
             "Hz). The signal is nearly white noise, or the record is too short for its corner. "
@@ -42,11 +41,16 @@ def check_corner(corner: Measured, fit: Solution, selection: Selection) -> list[
         )
     warnings = []
     cycles = corner.value / lines.frequency[0]
-    if lines.from_trace and cycles < _FEWEST_CYCLES:
+    if lines.from_trace and cycles < FEWEST_CYCLES:
         warnings.append(
             f"the trace is too short for its corner: it lasts {2 * math.pi * cycles:.0f} "
             "relaxation times, so the corner reads high, and a random walk could look the same. "
             f"Record for at least {130 / corner.value:.2g} s to reach 5%."
+        )
+    elif not lines.from_trace and corner.value < _FEWEST_ROWS * step:
+        warnings.append(
+            f"rows {step:.4g} Hz apart are coarse for a corner of {corner.value:.3g} Hz, and the "
+            "window's leakage may bias it. Compute the spectrum from longer segments."
         )
     elif corner.relative_error > _ROUGH and fit.goodness.p_value > POOR_FIT:
         warnings.append(
@@ -61,21 +65,76 @@ def check_corner(corner: Measured, fit: Solution, selection: Selection) -> list[
     return warnings
 
 
-def check_model(choice: Choice) -> list[str]:
-    fit = choice.best
-    name, goodness = model_name(fit.shape.model), fit.goodness
-    if choice.better is not None:
-        other = model_name(choice.better.shape.model)
-        corner = Measured(choice.better.values["corner"], choice.better.errors["corner"])
-        top, p_value = choice.better.blocks.frequency[-1], choice.better.goodness.p_value
+def _why_no_plateau(selection: Selection, step: float) -> str:
+    lines = selection.lines
+    if selection.options.fit_range and selection.span[0] > lines.first:
+        return "The corner is below the fit range. Start the range lower."
+    if selection.drifting:
+        return "The signal is not stationary: drift or a random walk hides the corner."
+    if lines.from_trace:
+        return (
+            "Either this is a random walk (a free bead, or drift), or the record is too short "
+            "for its corner. Record for longer, or stiffen the trap."
+        )
+    if lines.frequency[0] > 2.5 * step:
+        return (
+            f"The spectrum starts at {lines.frequency[0]:.4g} Hz, above the corner. Save it with "
+            "its rows at lower frequencies."
+        )
+    return (
+        f"Rows {step:.4g} Hz apart are too coarse for the corner, if the bead is trapped. Compute "
+        "the spectrum from longer segments."
+    )
+
+
+def which_component(choice: Choice) -> str | None:
+    """Which corner was taken for the bead's and why, if the spectrum has two."""
+    corner = choice.best.values["corner"]
+    if wander := wander_of(choice.best):
+        slow = wander.corner_frequency
+        where = f"at {slow.value:.2g} Hz" if slow.relative_error < 1 else "too slow to measure"
+        return (
+            f"The corner at {corner:.4g} Hz was taken for the bead's, because that component makes "
+            f"{math.floor(100 - 100 * wander.step_share)}% of the motion from one sample to the "
+            f"next. The other, {where}, was fitted as wander and is not in the bead's variance."
+        )
+    if (noise := choice.noise) and corner < noise.corner_frequency.value / 3:
+        return (
+            f"The corner at {corner:.4g} Hz was taken for the bead's. The other, near "
+            f"{noise.corner_frequency.value:.2g} Hz, has only {noise.rms:.2g} times its rms, and "
+            "was taken for the detector's filtered noise. If it is the bead, choose the model "
+            "aliased+wander+floor."
+        )
+    return None
+
+
+def check_components(choice: Choice) -> list[str]:
+    fit, reason = choice.best, which_component(choice)
+    if wander := wander_of(fit):
+        if wander.rms < _NOTABLE_WANDER:
+            return []
         return [
-            f"this is the customary fit, {name}, but the spectrum departs from it "
-            f"(p = {goodness.p_value:.1g}). The model {other} fits up to {top:.5g} Hz "
-            f"(p = {p_value:.1g}) and gives a corner of {corner} Hz, which is the better estimate. "
-            "The errors are widened to reach it. Choose that model to use it."
+            f"the signal is not stationary: it wanders slowly, by {wander.rms:.2g} times the "
+            f"bead's rms motion. {reason}"
         ]
+    if reason:
+        return [f"the spectrum has two corners. {reason}"]
+    values = fit.values
+    noise = values.get("floor", 0.0) * fit.shape.sample_rate / 2
+    ratio = noise * 2 * math.pi * values["corner"] / values["diffusion"]
+    if ratio > (_NOTABLE_NOISE if fit.shape.sample_rate < PHOTODIODE_RATE else 10 * _NOTABLE_NOISE):
+        return [
+            f"white noise has {math.sqrt(ratio):.2g} times the rms of what was taken for the bead. "
+            "If the detector is not that noisy, the white part is a bead too fast for the sample "
+            "rate, and the corner is that of slow wander."
+        ]
+    return []
+
+
+def check_model(fit: Solution) -> list[str]:
+    name, goodness = model_name(fit.shape.model), fit.goodness
     if goodness.p_value < POOR_FIT:
-        chosen = fit.shape.options.model.strip().lower() != "auto"
+        chosen = not fit.shape.options.is_automatic
         subject = f"the model {name} fits poorly" if chosen else f"no model fits well, even {name}"
         worst = max(goodness.reduced_chi_square, goodness.band_chi_square)
         return [
@@ -90,11 +149,17 @@ def check_model(choice: Choice) -> list[str]:
     return []
 
 
-def check_drift(selection: Selection) -> list[str]:
+def check_drift(selection: Selection, fit: Solution) -> list[str]:
+    """Drift that is left out, and small beside the bead's motion, is no reason for doubt."""
     if not selection.drifting:
         return []
-    top = selection.lines.frequency[selection.drifting - 1]
-    fate = "are left out" if selection.span[0] >= selection.drifting else "bias the fit"
+    frequency, power = selection.lines.frequency, selection.lines.power
+    is_left_out = selection.span[0] >= selection.drifting
+    moved = power[: selection.drifting].sum() * (frequency[1] - frequency[0])
+    variance = fit.values["diffusion"] / (2 * math.pi * fit.values["corner"])
+    if is_left_out and moved < _NOTABLE_WANDER**2 * variance:
+        return []
+    top, fate = frequency[selection.drifting - 1], "are left out" if is_left_out else "bias the fit"
     return [
         f"the signal is not stationary: up to {top:.3g} Hz it has more power than a bead in a "
         f"still trap, so the trap or the detector moved. Those frequencies {fate}."

@@ -63,7 +63,7 @@ def fit_trace(
         raise FitError(" Also, ".join([str(error), *clipping])) from None
     drift = trace_checks.drift_rate(trace, fit.solution)
     warnings = [
-        *(clipping or trace_checks.check_distribution(trace, fit.corner_frequency.value)),
+        *(clipping or trace_checks.check_distribution(trace, fit.solution)),
         *trace_checks.check_trend(trace, drift, fit.variance.value),
     ]
     if not any("not stationary" in warning for warning in fit.warnings):
@@ -96,7 +96,8 @@ def fit_spectrum(
     grouped = diagnostics.measured_averages(lines.power, 8)
     if grouped is not None and grouped.value + 3 * grouped.error < lines.averages:
         lines = replace(lines, redundancy=min(lines.averages / grouped.value, 4.0))
-    fit = _fit_selection(Selection(lines, options, obvious_peaks(lines, make_blocks(lines))))
+    blocks = make_blocks(lines)
+    fit = _fit_selection(Selection(lines, blocks, options, obvious_peaks(lines, blocks)))
     return replace(fit, warnings=warnings + fit.warnings)
 
 
@@ -143,7 +144,7 @@ def _without_tones(trace: Trace, options: FitOptions) -> tuple[Trace, Selection]
             "the signal is a straight line, like a time or a counter. Check the channel."
         )
     lines = periodogram(trace)
-    peaks = obvious_peaks(lines, make_blocks(lines))
+    peaks = obvious_peaks(lines, blocks := make_blocks(lines))
     tones: list[Peak] = []
     # One peak's leakage can hide the next.
     while strong := [
@@ -162,14 +163,15 @@ def _without_tones(trace: Trace, options: FitOptions) -> tuple[Trace, Selection]
         lines = periodogram(trace)
         if np.median(lines.power[::7]) * trace.sample_rate < (_ROUNDING * trace.scale) ** 2:
             raise FitError(f"the signal is a pure tone at {tones[0].frequency:.5g} Hz, not a bead.")
-        peaks = obvious_peaks(lines, make_blocks(lines))
-    return trace, Selection(lines, options, merge(peaks + tones))
+        peaks = obvious_peaks(lines, blocks := make_blocks(lines))
+    return trace, Selection(lines, blocks, options, merge(peaks + tones))
 
 
 def _fit_selection(selection: Selection) -> SpectrumFit:
-    selection, choice, blocks = select_and_fit(selection)
+    outcome = select_and_fit(selection)
+    selection, choice, whole = outcome.selection, outcome.choice, outcome.whole
     best, covariance, frequency = choice.best, choice.covariance, selection.lines.frequency
-    if best.goodness.p_value < POOR_FIT and choice.better is None:
+    if best.goodness.p_value < POOR_FIT:
         covariance = covariance * max(
             best.goodness.reduced_chi_square, best.goodness.band_chi_square
         )
@@ -178,6 +180,7 @@ def _fit_selection(selection: Selection) -> SpectrumFit:
         return Measured(value, value * math.sqrt(abs(np.array(powers) @ covariance @ powers)))
 
     corner, diffusion = best.values["corner"], best.values["diffusion"]
+    is_other = selection.options.is_automatic and best.shape != whole.shape
     start, stop = best.blocks.start[0], best.blocks.stop[-1]
     peaks = [
         ExcludedPeak(
@@ -196,12 +199,15 @@ def _fit_selection(selection: Selection) -> SpectrumFit:
         excluded_peaks=peaks,
         warnings=[
             *diagnostics.check_corner(measured(corner, 1, 0), best, selection),
-            *diagnostics.check_drift(selection),
+            *diagnostics.check_drift(selection, best),
             *diagnostics.check_plateau(best),
             *diagnostics.check_peaks(len(peaks)),
-            *diagnostics.check_model(choice),
+            *diagnostics.check_model(best),
+            *diagnostics.check_components(choice),
         ],
         drift=None,
         solution=best,
-        blocks=blocks,
+        blocks=outcome.blocks,
+        customary=whole if is_other else None,
+        component_note=diagnostics.which_component(choice),
     )

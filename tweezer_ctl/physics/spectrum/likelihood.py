@@ -14,7 +14,11 @@ from scipy import special
 from tweezer_ctl.physics.spectrum.blocks import Blocks, band_starts, pool
 from tweezer_ctl.physics.spectrum.models import Floats, Shape, aliased_lorentzian
 
-_LINEAR = ("floor", "diode_fast_share", "exposure")  # the others are fitted as logarithms
+# These only bend a term that others set the size of, so they cost a model nothing.
+_SECONDARY = ("bead_density", "flicker_trap_share")
+# The others are fitted as logarithms.
+_LINEAR = ("floor", "diode_fast_share", "exposure", "memory_root", *_SECONDARY)
+_DENSITIES = (2000.0, 1000.0, 2600.0)  # kg/m³: silica; a little below polystyrene; glass
 _STEP = 1e-6
 _LOWEST_DIODE_HZ = 1e3
 
@@ -37,14 +41,36 @@ class Solution:
     covariance: Floats  # of ln(corner), ln(diffusion), and so on
     errors: dict[str, float]
     deviance: float
+    expected: Floats  # the fitted power in each block
+    slopes: Floats  # of ln(power) in each block, by each parameter
 
     def __call__(self, frequency: Floats) -> Floats:
         return self.shape(frequency, self.values)
 
+    @property
+    def size(self) -> int:
+        """How many parameters were fitted."""
+        return sum(name not in _SECONDARY for name in self.values)
+
+    def scores(self, changes: Floats) -> tuple[Floats, Floats]:
+        """How much of each row of added power the data ask for: in standard errors, and as is.
+
+        This is Rao's score test, which needs no new fit.
+        """
+        weighted = changes * (self.blocks.weight / self.expected)
+        shared = weighted @ self.slopes.T  # what the fitted parameters could take up
+        residual = self.blocks.power / self.expected - 1
+        left = self.slopes @ (self.blocks.weight * residual)
+        taken = shared @ self.covariance
+        pull = weighted @ residual - taken @ left
+        whole = (weighted * changes) @ (1 / self.expected)
+        information = np.maximum(whole - (taken * shared).sum(axis=1), 1e-9 * whole)
+        return pull / np.sqrt(information), pull / information
+
     @cached_property
     def goodness(self) -> Goodness:
-        ratio, weight = self.blocks.power / self(self.blocks.frequency), self.blocks.weight
-        fitted = len(self.values)
+        ratio, weight = self.blocks.power / self.expected, self.blocks.weight
+        fitted = self.size
         fine, fine_p = _chi_square(ratio, weight, fitted)
         wide, wide_p = _chi_square(*pool(ratio, weight, band_starts(self.blocks, 20)), fitted)
         return Goodness(min(1.0, 2 * min(fine_p, wide_p)), fine, len(ratio) - fitted, wide)
@@ -69,7 +95,7 @@ def first_guess(blocks: Blocks, sample_rate: float) -> dict[str, float]:
     power, weight = pool(blocks.power, blocks.weight, starts)
     frequency, _ = pool(blocks.frequency, blocks.weight, starts)
     weight = np.minimum(weight, 100.0)  # or the crowded top decade would decide alone
-    corners = np.geomspace(frequency[0] / 2, frequency[-1], 24)
+    corners = frequency[0] / 2 * (2 * frequency[-1] / frequency[0]) ** (np.arange(24) / 23)
     bare = aliased_lorentzian(frequency, corners[:, None], sample_rate)
     floors = np.array([0, 0.5, 2, 8, 30, 100, 1e3, 1e4, 1e5])[:, None] * bare[:, -1]
     trials = bare + floors[:, :, None]
@@ -87,13 +113,25 @@ class _Coordinates:
         rate, top = shape.sample_rate, blocks.frequency[-1]
         quiet = float(blocks.power[-5:].mean())
         diode = min(_LOWEST_DIODE_HZ, rate / 20)
+        corner, diffusion = guess["corner"], guess["diffusion"]
+        variance = diffusion / (2 * math.pi * corner)
         # name: start, lowest, highest, unit
         table = {
-            "corner": (guess["corner"], blocks.frequency[0] / 100, 2 * rate, 1.0),
-            "diffusion": (guess["diffusion"], *guess["diffusion"] * np.array([1e-9, 1e9]), 1.0),
+            "corner": (corner, blocks.frequency[0] / 100, 2 * rate, 1.0),
+            "diffusion": (diffusion, 1e-9 * diffusion, 1e9 * diffusion, 1.0),
             # A floor may come out below zero, or the corner would be biased where there is none.
             "floor": (0.0, -1e3 * quiet, 1e3 * quiet, quiet),
-            "diode_frequency": (max(top / 3, 3 * guess["corner"]), diode, 4 * rate, 1.0),
+            # The root of the memory time, up to that of a 20 µm bead in water.
+            "memory_root": (5e-4, 0.0, 1e-2, 1e-3),
+            "bead_density": (*_DENSITIES, 1e3),
+            "wander_corner": (corner / 30, blocks.frequency[0] / 10, rate, 1.0),
+            "wander_diffusion": (diffusion / 30, 1e-12 * diffusion, 1e6 * diffusion, 1.0),
+            "flicker": (1e-3 * variance, 1e-9 * variance, 1e6 * variance, 1.0),
+            "flicker_trap_share": (0.5, 0.0, 1.0, 1.0),
+            "resonance_frequency": (3 * corner, blocks.frequency[0], top, 1.0),
+            "resonance_q": (8.0, 2.0, 60.0, 1.0),
+            "resonance_variance": (1e-3 * variance, 1e-9 * variance, 1e3 * variance, 1.0),
+            "diode_frequency": (max(top / 3, 3 * corner), diode, 4 * rate, 1.0),
             "diode_fast_share": (0.2, 0.0, 1.0, 1.0),
             "antialias_frequency": (0.8 * top, rate / 100, 2 * rate, 1.0),
             "antialias_order": (4.0, 1.0, 60.0, 1.0),
@@ -124,26 +162,27 @@ def maximise(shape: Shape, blocks: Blocks, guess: dict[str, float]) -> Solution:
     # Knowing that a parameter is within its bounds keeps the matrix regular when the data say less.
     prior = np.diag(1 / (space.highest - space.lowest) ** 2)
 
-    def evaluate(point: Floats) -> tuple[float, Floats, Floats]:
+    def evaluate(point: Floats) -> tuple[float, Floats, Floats, tuple[Floats, Floats]]:
         columns = space.values(point + nudges).T[:, :, None]
         spectra = shape(blocks.frequency, dict(zip(space.names, columns, strict=True)))
         if not spectra.min() > 0:
-            return math.inf, point, prior
+            return math.inf, point, prior, (point, prior)
         ratio = blocks.power / spectra[0]
         slopes = (spectra[1:] / spectra[0] - 1) / _STEP
         weighted = slopes * blocks.weight
-        return deviance(ratio, blocks.weight), weighted @ (ratio - 1), weighted @ slopes.T + prior
+        score, information = weighted @ (ratio - 1), weighted @ slopes.T + prior
+        return deviance(ratio, blocks.weight), score, information, (spectra[0], slopes)
 
     point, damping = space.start, 1e-6
-    cost, score, information = evaluate(point)
+    cost, score, information, curve = evaluate(point)
     if math.isinf(cost):  # only a negative floor, carried over from another fit, does this
         point[-1] = 0.0
-        cost, score, information = evaluate(point)
+        cost, score, information, curve = evaluate(point)
     for _ in range(80):
         free = ~((point <= space.lowest) & (score < 0) | (point >= space.highest) & (score > 0))
         matrix = information * np.outer(free, free) + np.diag(damping * information.diagonal())
         step = np.linalg.solve(matrix, score * free)
-        if step @ score < 1e-4:
+        if step @ score < 1e-3:
             break
         step /= max(1.0, np.abs(step[~space.linear]).max())
         trial = np.clip(point + step, space.lowest, space.highest)
@@ -151,8 +190,8 @@ def maximise(shape: Shape, blocks: Blocks, guess: dict[str, float]) -> Solution:
         if outcome[0] < cost:
             gain = cost - outcome[0]
             point, damping = trial, max(damping / 10, 1e-9)
-            cost, score, information = outcome
-            if gain < 1e-4 * cost / len(blocks):
+            cost, score, information, curve = outcome
+            if gain < 3e-3 * cost / len(blocks):
                 break
         else:
             damping = max(10 * damping, 1e-4)
@@ -166,4 +205,5 @@ def maximise(shape: Shape, blocks: Blocks, guess: dict[str, float]) -> Solution:
         covariance.astype(np.float64),
         dict(zip(space.names, errors.tolist(), strict=True)),
         cost,
+        *curve,
     )

@@ -5,19 +5,25 @@ Parameters broadcast against the frequencies, so one call evaluates many trial s
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tweezer_ctl.physics.spectrum.options import FitOptions, Model
+from tweezer_ctl.physics.spectrum.options import DISTURBANCES, FitOptions, Model
 
 Floats = NDArray[np.float64]
 Parameters = Mapping[str, Any]
 
-# Images summed on each side. The rest, 4% of the power at Nyquist, is added in closed form.
-_IMAGES = 5
+# In units of the sample rate: where the images beyond the nearest two are summed, and those images.
+# The last stands for all that follow it, which fall off as 1/f² or faster.
+_IMAGES = 12
+_NODES = np.array([0.0, 0.25, 0.42, 0.5])
+_ORDERS = np.append(np.arange(2, _IMAGES + 1), 2 * _IMAGES + 1)
+_FAR = np.abs(np.append(_ORDERS, -_ORDERS)[:, None] + _NODES)
+_FAR_COUNTS = np.tile(np.where(_ORDERS > _IMAGES, _ORDERS**2 / (_IMAGES + 0.5), 1), 2)
+_INTERPOLATION = np.linalg.inv(np.vander(_NODES**2))
 
 
 def lorentzian(frequency: Floats, corner: Any) -> Floats:
@@ -45,18 +51,30 @@ def blurred_lorentzian(frequency: Floats, corner: Any, sample_rate: float, expos
     return between * sharp + deficit / (math.pi * corner * sample_rate)
 
 
-def hydrodynamic(frequency: Floats, corner: Any, options: FitOptions) -> Floats:
-    """With the inertia of fluid and bead, far from any wall.
+def hydrodynamic(frequency: Floats, corner: Any, memory_root: Any, density_ratio: Any) -> Floats:
+    """The spectrum for unit diffusion with the inertia of fluid and bead, far from any wall.
 
+    With s = 2πif and the memory time t = R²/ν, whose root is `memory_root`, the drag is
+    γ₀·[1 + √(s·t) + (2·density_ratio + 1)·s·t/9]. The ratio is the bead's density over the fluid's.
     Berg-Sørensen and Flyvbjerg, Rev. Sci. Instrum. 75, 594 (2004).
     """
-    assert options.bead_diameter is not None
-    area = math.pi * (options.bead_diameter / 2) ** 2
-    viscous = options.fluid_viscosity / (options.fluid_density * area)
-    inertial = 2.25 * options.fluid_viscosity / (options.bead_density * area)
-    root = np.sqrt(frequency / viscous)
-    elastic = corner - frequency * (root + 2 * root**2 / 9 + frequency / inertial)
+    root = np.sqrt(math.pi * frequency) * memory_root
+    elastic = corner - frequency * root * (1 + (4 * density_ratio + 2) / 9 * root)
     return (1 + root) / (math.pi**2 * (elastic**2 + (frequency * (1 + root)) ** 2))
+
+
+def resonance(frequency: Floats, centre: Any, quality: Any) -> Floats:
+    """A damped oscillator that white noise drives, with unit variance."""
+    tuning = (frequency / centre) ** 2
+    return 2 / (math.pi * centre * quality * ((1 - tuning) ** 2 + tuning / quality**2))
+
+
+def memory_onset(frequency: Floats, corner: float, sample_rate: float) -> Floats:
+    """How a little memory changes the aliased Lorentzian, up to a factor and a constant."""
+    images = np.abs(frequency + sample_rate * np.arange(-1, 2)[:, None])
+    bare = lorentzian(images, corner)
+    change = 1 + 2 * math.pi**2 * bare * images * (corner - images)
+    return (np.sqrt(images) * bare * change).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -70,6 +88,15 @@ class Shape:
     @property
     def parameters(self) -> tuple[str, ...]:
         names = ["corner", "diffusion"]
+        if "hydro" in self.model:
+            names += ["memory_root"] * (self.options.bead_diameter is None)
+            names += ["bead_density"] * (self.options.bead_density is None)
+        if "wander" in self.model:
+            names += ["wander_corner", "wander_diffusion"]
+        if "flicker" in self.model:
+            names += ["flicker", "flicker_trap_share"]
+        if "resonance" in self.model:
+            names += ["resonance_frequency", "resonance_q", "resonance_variance"]
         if "diode" in self.model:
             names += ["diode_frequency", "diode_fast_share"]
         if "antialias" in self.model:
@@ -82,7 +109,40 @@ class Shape:
         return tuple(names)
 
     def __call__(self, frequency: Floats, values: Parameters) -> Floats:
-        return values["diffusion"] * self._bead(frequency, values) + values.get("floor", 0.0)
+        level = values["diffusion"]
+        if self.disturbances:  # seen through the same detector as the bead
+            bead = aliased_lorentzian(frequency, values["corner"], self.sample_rate)
+            level = level + self._disturbance(frequency, values) / bead
+        return level * self._bead(frequency, values) + values.get("floor", 0.0)
+
+    @property
+    def disturbances(self) -> Model:
+        return self.model.intersection(DISTURBANCES)
+
+    @property
+    def detector(self) -> Model:
+        """The terms that describe the instrument."""
+        return self.model - self.disturbances - {"hydro"}
+
+    def with_terms(self, *terms: str) -> "Shape":
+        return replace(self, model=self.model.union(terms))
+
+    def without_terms(self, *terms: str) -> "Shape":
+        return replace(self, model=self.model.difference(terms))
+
+    def _disturbance(self, frequency: Floats, values: Parameters) -> Any:
+        power = np.zeros_like(frequency)
+        if "wander" in self.model:
+            wander = aliased_lorentzian(frequency, values["wander_corner"], self.sample_rate)
+            power = power + values["wander_diffusion"] * wander
+        if "flicker" in self.model:
+            # What moves the trap, and not the detector, is followed only below the corner.
+            lost = values["flicker_trap_share"] / (1 + (values["corner"] / frequency) ** 2)
+            power = power + values["flicker"] / frequency * (1 - lost)
+        if "resonance" in self.model:
+            ringing = resonance(frequency, values["resonance_frequency"], values["resonance_q"])
+            power = power + values["resonance_variance"] * ringing
+        return power
 
     def _bead(self, frequency: Floats, values: Parameters) -> Floats:
         corner, rate = values["corner"], self.sample_rate
@@ -92,16 +152,21 @@ class Shape:
             if "blur" in self.model:
                 return blurred_lorentzian(frequency, corner, rate, self._exposure(values))
             return aliased_lorentzian(frequency, corner, rate)
-        shifts = rate * np.arange(-_IMAGES, _IMAGES + 1).reshape(-1, *[1] * max(np.ndim(corner), 1))
-        images = np.abs(frequency + shifts)
-        rest = aliased_lorentzian(frequency, corner, rate) - lorentzian(images, corner).sum(axis=0)
-        far = np.array([(2 * _IMAGES + 1.25) * rate])
-        passed = self._continuous(far, values) / lorentzian(far, corner)
-        return self._continuous(images, values).sum(axis=0) + passed * rest
+        # The far images add up to a smooth curve, so a few points of it are enough.
+        count = frequency.size
+        near = (frequency, rate - frequency, rate + frequency)
+        power = self._continuous(np.concatenate([*near, rate * _FAR.ravel()]), values)
+        rows = power.shape[:-1]
+        far = _FAR_COUNTS @ power[..., 3 * count :].reshape(*rows, *_FAR.shape)
+        between = np.vander((frequency / rate) ** 2, len(_NODES)) @ _INTERPOLATION
+        return power[..., : 3 * count].reshape(*rows, 3, count).sum(axis=-2) + far @ between.T
 
     def _continuous(self, frequency: Floats, values: Parameters) -> Floats:
         if "hydro" in self.model:
-            power = hydrodynamic(frequency, values["corner"], self.options)
+            options = self.options
+            root = values.get("memory_root", math.sqrt(options.memory_time or 0))
+            ratio = values.get("bead_density", options.bead_density) / options.fluid_density
+            power = hydrodynamic(frequency, values["corner"], root, ratio)
         else:
             power = lorentzian(frequency, values["corner"])
         if "diode" in self.model:

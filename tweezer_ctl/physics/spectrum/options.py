@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from tweezer_ctl.base.errors import InputError, TweezerError
 
 BASES = ("aliased", "lorentzian")
-TERMS = (*BASES, "hydro", "diode", "blur", "antialias", "floor")
+DISTURBANCES = ("wander", "flicker", "resonance")  # motion that is not the bead's own
+TERMS = (*BASES, "hydro", "diode", "blur", "antialias", *DISTURBANCES, "floor")
 
 Model = frozenset[str]
 
@@ -59,12 +60,12 @@ class FitOptions:
     temperature: float = 293.0
     viscosity: float | None = None  # that of water, unless given
     exposure: float | None = None  # of a camera; fitted or a whole frame, unless given
-    bead_density: float = 1050.0
+    bead_density: float | None = None  # fitted, from polystyrene to glass, unless given
     fluid_density: float = 998.0
 
     def __post_init__(self) -> None:
         try:
-            model = parse_model(self.model)
+            parse_model(self.model)
         except ValueError as error:
             raise InputError(f"{error}.") from None
         for name, value in vars(self).items():
@@ -73,9 +74,20 @@ class FitOptions:
         if self.fit_range is not None and not 0 <= self.fit_range[0] < self.fit_range[1]:
             low, high = self.fit_range
             raise InputError(f"the fit range must rise from 0 or more: {low:g} to {high:g} Hz.")
-        if model is not None and "hydro" in model and self.bead_diameter is None:
-            raise InputError("the hydro term needs the bead's diameter.")
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the model is left to the data."""
+        return self.model.strip().lower() == "auto"
 
     @property
     def fluid_viscosity(self) -> float:
+        """In Pa·s."""
         return self.viscosity or water_viscosity(self.temperature)
+
+    @property
+    def memory_time(self) -> float | None:
+        """R²/ν in s, the time that vorticity takes to diffuse one bead radius, if R is known."""
+        if self.bead_diameter is None:
+            return None
+        return (self.bead_diameter / 2) ** 2 * self.fluid_density / self.fluid_viscosity

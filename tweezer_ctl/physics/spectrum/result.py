@@ -13,6 +13,11 @@ _JSON_NAMES = {
     "diode_frequency": "diode_frequency_Hz",
     "antialias_frequency": "antialias_frequency_Hz",
     "exposure": "exposure_s",
+    "bead_density": "bead_density_kg_per_m3",
+    "memory_time": "memory_time_s",
+    "resonance_frequency": "resonance_frequency_Hz",
+    "wander_corner": "wander_corner_Hz",
+    "wander_diffusion": "wander_diffusion_per_s",
     "floor": "floor_per_Hz",
 }
 
@@ -39,6 +44,9 @@ class SpectrumFit:
     drift: Measured | None  # unit/s, subtracted before the fit; None for a ready-made spectrum
     solution: Solution = field(repr=False)
     blocks: Blocks = field(repr=False)  # the whole spectrum, fitted or not
+    # The aliased Lorentzian and floor that labs publish, where the result is another model.
+    customary: Solution | None = field(default=None, repr=False)
+    component_note: str | None = None  # which of two corners was taken for the bead's, and why
 
     @property
     def model(self) -> str:
@@ -50,13 +58,29 @@ class SpectrumFit:
 
     @property
     def detector(self) -> dict[str, Measured]:
-        """The model's other parameters, such as `floor` (unit²/Hz) and `diode_frequency`."""
+        """The model's other parameters, such as `floor` (unit²/Hz) and `memory_time` (s)."""
         values, errors = self.solution.values, self.solution.errors
-        return {name: Measured(values[name], errors[name]) for name in list(values)[2:]}
+        found = {name: Measured(values[name], errors[name]) for name in list(values)[2:]}
+        if root := found.pop("memory_root", None):
+            found["memory_time"] = Measured(root.value**2, 2 * root.value * root.error)
+        return found
+
+    @property
+    def customary_corner(self) -> Measured | None:
+        """The customary fit's corner in Hz. Its error assumes that this model fits."""
+        fit = self.customary
+        return Measured(fit.values["corner"], fit.errors["corner"]) if fit else None
 
     def power(self, frequency: Floats) -> Floats:
         """The fitted one-sided spectrum, in unit²/Hz."""
         return self.solution(frequency)
+
+    def bead_power(self, frequency: Floats) -> Floats:
+        """The bead's part of it, without disturbances or the floor."""
+        shape = self.solution.shape
+        return shape.without_terms(*shape.disturbances)(
+            frequency, self.solution.values | {"floor": 0}
+        )
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -75,5 +99,12 @@ class SpectrumFit:
                 for peak in self.excluded_peaks
             ],
             "goodness_of_fit": asdict(self.goodness),
+            "component_note": self.component_note,
+            "customary": self.customary
+            and {
+                "model": model_name(self.customary.shape.model),
+                "corner_frequency_Hz": to_json(self.customary_corner),
+                "goodness_of_fit": asdict(self.customary.goodness),
+            },
             "warnings": list(self.warnings),
         }

@@ -4,17 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tweezer_ctl.physics.spectrum.blocks import Blocks, make_blocks
-from tweezer_ctl.physics.spectrum.choice import (
-    FEWEST_BLOCKS,
-    Choice,
-    choose,
-    fit_plain,
-    is_good,
-    pilot_fit,
-    plain_shape,
-    prefer_customary,
-)
+from tweezer_ctl.physics.spectrum.blocks import Blocks, cut_blocks
+from tweezer_ctl.physics.spectrum.choice import Search, fit_plain, is_good, plain_shape
+from tweezer_ctl.physics.spectrum.components import FEWEST_BLOCKS, pilot_fit
 from tweezer_ctl.physics.spectrum.likelihood import Solution, deviance
 from tweezer_ctl.physics.spectrum.options import FitError, FitOptions
 from tweezer_ctl.physics.spectrum.peaks import (
@@ -25,6 +17,7 @@ from tweezer_ctl.physics.spectrum.peaks import (
     peaks_above_fit,
 )
 from tweezer_ctl.physics.spectrum.periodogram import Lines
+from tweezer_ctl.physics.spectrum.weighing import Choice
 
 _ROUNDS = 4
 
@@ -34,6 +27,7 @@ class Selection:
     """The lines that a fit may use."""
 
     lines: Lines
+    uncut: Blocks
     options: FitOptions
     peaks: list[Peak]
     drifting: int = 0  # lowest lines with too much power
@@ -51,7 +45,8 @@ class Selection:
     def blocks(self) -> tuple[Blocks, Blocks, Blocks]:
         """Every block, those clear of peaks, and those of them within the range."""
         spans, (start, stop) = [peak.span for peak in self.peaks], self.span
-        every = make_blocks(self.lines, [start, stop, *(edge for span in spans for edge in span)])
+        cuts = [start, stop, *(edge for span in spans for edge in span)]
+        every = cut_blocks(self.lines, self.uncut, cuts)
         clear = every[every.outside(spans)]
         return every, clear, clear[(clear.start >= start) & (clear.stop <= stop)]
 
@@ -69,8 +64,15 @@ class Selection:
         return self.span == other.span and self.peaks == other.peaks
 
 
-def select_and_fit(selection: Selection) -> tuple[Selection, Choice, Blocks]:
-    """The final selection, the fit to it, and every block for drawing."""
+@dataclass(frozen=True)
+class Outcome:
+    selection: Selection
+    choice: Choice
+    whole: Solution  # of the plain model, over the widest range
+    blocks: Blocks  # every one, for drawing
+
+
+def select_and_fit(selection: Selection) -> Outcome:
     rate = selection.lines.sample_rate
     plain = plain_shape(rate, selection.options)
     every, clear, used = _blocks_or_refuse(selection)
@@ -79,17 +81,32 @@ def select_and_fit(selection: Selection) -> tuple[Selection, Choice, Blocks]:
     if not is_good(whole):
         # Clean up against a quick, rough fit before any effort goes into richer models.
         for _ in range(2 * _ROUNDS):
-            revised = selection.revised(pilot_fit(used, rate), clear)
-            revised = replace(revised, drifting=max(revised.drifting, selection.drifting))
+            pilot = pilot_fit(used, rate, insist="wander" in plain.model).fit
+            if not (selection.options.is_automatic or "wander" in plain.model):
+                # The user's model has no term for wander, so that is left out as drift.
+                pilot = replace(pilot, shape=pilot.shape.without_terms("wander"))
+            revised = selection.revised(pilot, clear)
+            # An excess too mild for the pilot to model is left for the flicker term to explain.
+            is_mild = selection.options.is_automatic and not pilot.shape.disturbances
+            drifting = max(0 if is_mild else revised.drifting, selection.drifting)
+            revised = replace(revised, drifting=drifting)
             if revised.same_as(selection):
                 break
             selection = revised
             every, clear, used = _blocks_or_refuse(selection)
         whole = fit_plain(used, plain)
+    search = Search(plain)
     for remaining in reversed(range(_ROUNDS)):
         _refuse_if_flat(whole)
-        choice = choose(whole)
-        revised = selection.revised(choice.best, clear)
+        # Narrow peaks come out first, or the search would take a line of hum for a resonance.
+        revised = selection.revised(whole, clear) if is_good(whole) else selection
+        has_new_peaks = revised.peaks != selection.peaks
+        if remaining and has_new_peaks:
+            revised = replace(revised, drifting=selection.drifting)
+        else:
+            choice = search.choose(whole)
+            if choice.best is not whole or revised is selection:
+                revised = selection.revised(choice.best, clear)
         if revised.same_as(selection):
             selection = revised
             break
@@ -97,9 +114,7 @@ def select_and_fit(selection: Selection) -> tuple[Selection, Choice, Blocks]:
             selection = revised
             every, clear, used = _blocks_or_refuse(selection)
             whole = fit_plain(used, plain)
-    if not selection.lines.from_trace:
-        choice = prefer_customary(choice, whole)
-    return selection, choice, every
+    return Outcome(selection, choice, whole, every)
 
 
 def _blocks_or_refuse(selection: Selection) -> tuple[Blocks, Blocks, Blocks]:

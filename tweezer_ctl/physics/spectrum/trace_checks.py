@@ -7,6 +7,7 @@ from scipy import special
 
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.spectrum.blocks import Blocks
+from tweezer_ctl.physics.spectrum.components import wander_of
 from tweezer_ctl.physics.spectrum.likelihood import Solution
 from tweezer_ctl.physics.spectrum.models import Floats
 from tweezer_ctl.physics.spectrum.periodogram import Trace
@@ -70,7 +71,7 @@ def check_steadiness(trace: Trace, fit: Solution, blocks: Blocks) -> list[str]:
     squares = np.empty((2, segments))
     for index, part in enumerate(trace.residual[: segments * size].reshape(segments, size)):
         steps = part[1:] - part[:-1]
-        squares[:, index] = np.einsum("i,i", part, part), np.einsum("i,i", steps, steps)
+        squares[:, index] = part @ part, steps @ steps
     subjects = ("variance", "sample-to-sample noise")
     for subject, power, shape in zip(subjects, squares, freedom, strict=True):
         ratio = np.maximum(power / power.mean(), 1e-12)
@@ -85,7 +86,7 @@ def check_steadiness(trace: Trace, fit: Solution, blocks: Blocks) -> list[str]:
     return []
 
 
-def check_distribution(trace: Trace, corner: float) -> list[str]:
+def check_distribution(trace: Trace, fit: Solution) -> list[str]:
     """A bead in a harmonic trap, seen by a linear detector, has a Gaussian distribution."""
     residual = trace.residual
     sample = residual[:: max(1, len(residual) // 20_000)].astype(float)
@@ -99,7 +100,12 @@ def check_distribution(trace: Trace, corner: float) -> list[str]:
             "glitch, or dirt passing through the trap. Fit a part without it."
         ]
     kurtosis = float((squares**2).mean() / variance**2) - 3
-    error = math.sqrt(24 / len(sample) + 12 / (2 * math.pi * corner * trace.duration))
+    # Slow motion has few independent samples in the record, so it may have any shape by chance.
+    slowness = 1 / fit.values["corner"]
+    if wander := wander_of(fit):
+        share = wander.rms**2 / (1 + wander.rms**2)
+        slowness += share**4 / max(wander.corner_frequency.value, 1 / trace.duration)
+    error = math.sqrt(24 / len(sample) + 12 * slowness / (2 * math.pi * trace.duration))
     # Chance makes heavy tails far more often than light ones.
     if kurtosis < -max(0.3, 4 * error) or kurtosis > max(0.5, 10 * error):
         cause = (

@@ -13,24 +13,19 @@ def fit_50_khz(**options):
     return calibrate_spectrum(path, sample_rate=50e3, averages=50, options=FitOptions(**options))
 
 
-def test_the_50_khz_spectrum_gives_its_authors_corner_and_floor():
+def test_the_50_khz_spectrum_follows_hydrodynamics():
+    known = fit_50_khz(bead_diameter=3e-6).fit
+    assert (known.model, known.warnings) == ("aliased+hydro+floor", [])
+    assert known.corner_frequency.value == pytest.approx(132.9, abs=0.5)  # by pylake's formula
+    assert known.corner_frequency.error < 2
+
+
+def test_the_50_khz_spectrum_gives_its_beads_memory_time_and_its_authors_fit():
     fit = fit_50_khz().fit
-    assert 108 < fit.corner_frequency.value < 116
-    assert fit.detector["floor"].value / 1.1485e-11 == pytest.approx(1, abs=0.05)
-
-
-def test_the_50_khz_spectrum_is_warned_to_depart_from_its_authors_model():
-    customary = fit_50_khz()
-    closer = fit_50_khz(model="aliased+diode+floor")
-    # Below 1 kHz no filter, floor or alias matters, so this corner is free of the model.
-    low = fit_50_khz(model="lorentzian", fit_range=(0, 1000)).fit.corner_frequency
-    assert "aliased+diode+floor" in customary.warnings[0]
-    assert closer.warnings == []
-    assert abs(closer.fit.corner_frequency.value - low.value) < 2 * low.error
-    corner = customary.fit.corner_frequency
-    assert 5 * low.error < low.value - corner.value < 1.5 * corner.error
-    stiffness = closer.physical.stiffness
-    assert abs(customary.physical.stiffness.value - stiffness.value) < stiffness.error
+    assert abs(fit.corner_frequency.value - 132.9) < 2 * fit.corner_frequency.error < 5
+    memory = fit.detector["memory_time"]
+    assert abs(memory.value - FitOptions(bead_diameter=3e-6).memory_time) < 2 * memory.error
+    assert fit.customary_corner.value == pytest.approx(113.42, abs=1.34)
 
 
 @pytest.mark.parametrize(("column", "corner"), [("pmX", 246), ("pmY", 192)])

@@ -63,13 +63,6 @@ def test_coarse_converter_codes_are_not_taken_for_clipping():
         assert verdict(np.round(healthy(seed) / SIGMA * 3)) == ""
 
 
-def test_a_wandering_detector_is_cut_out_of_the_fit():
-    fit = fit_trace(bead(200, 3) + 2e-10 * white(3, 500_000).cumsum(), RATE)
-    assert "not stationary" in fit.warnings[-1]
-    assert fit.fit_range[0] > 2
-    assert fit.corner_frequency.value == pytest.approx(200, rel=0.05)
-
-
 def test_a_range_that_misses_the_corner_is_named():
     assert "fit range" in verdict(healthy(0), FitOptions(fit_range=(5000, 20000)))
     assert "Widen the fit range" in verdict(healthy(0), FitOptions(fit_range=(3e4, 4e4)))

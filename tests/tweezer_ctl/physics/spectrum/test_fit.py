@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tests.tweezer_ctl.physics.spectrum.campaign import run_campaign
+from tests.tweezer_ctl.physics.spectrum.campaign import real_rig_case, run_campaign
 from tests.tweezer_ctl.physics.spectrum.traces import (
     DIFFUSION,
     RATE,
@@ -12,11 +12,12 @@ from tests.tweezer_ctl.physics.spectrum.traces import (
     camera,
     exact_corner,
     filtered,
+    from_spectrum,
     through_diode,
     tone,
+    with_memory,
 )
 from tweezer_ctl.physics.spectrum import FitOptions, fit_spectrum, fit_trace
-from tweezer_ctl.physics.spectrum.models import hydrodynamic
 
 
 def assert_right(fit, corner, precision):
@@ -102,14 +103,22 @@ def test_camera_blur_is_recognised_or_can_be_given(open_share):
     assert_right(given, 80, 0.04)
 
 
-def test_hydrodynamics_is_chosen_once_the_bead_is_known():
-    options, count = FitOptions(bead_diameter=4.4e-6), 500_000
-    frequency = np.fft.rfftfreq(count, 1 / RATE)
-    amplitude = np.sqrt(DIFFUSION * hydrodynamic(frequency, 600.0, options) * RATE / 2)
-    white = np.fft.rfft(np.random.default_rng(8).standard_normal(count))
-    fit = fit_trace(np.fft.irfft(white * amplitude), RATE, options)
+@pytest.mark.parametrize("diameter", [4.4e-6, None])
+def test_memory_is_found_whether_or_not_the_bead_is_known(diameter):
+    trace = from_spectrum(lambda f: with_memory(f, 600, 4.8e-6, 1.05), 8, 10.0, oversampling=0)
+    fit = fit_trace(trace, RATE, FitOptions(bead_diameter=diameter))
     assert fit.model == "lorentzian+hydro"
-    assert_right(fit, 600, 0.01)
+    assert_right(fit, 600, 0.015)
+    assert abs(fit.customary_corner.value - 600) > 10 * fit.customary_corner.error
+    if diameter is None:
+        memory = fit.detector["memory_time"]
+        assert abs(memory.value - 4.8e-6) < 3.5 * memory.error < 2e-6
+
+
+@pytest.mark.parametrize("seed", [1, 3, 11])
+def test_a_rig_with_memory_a_filter_pointing_noise_a_resonance_and_hum(seed):
+    trace, corner = real_rig_case(seed)
+    assert_right(fit_trace(trace, RATE), corner, 0.04)
 
 
 @pytest.mark.parametrize("amplitude", [8e-9, 3e-8, 3e-6])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.tweezer_ctl.physics.spectrum.traces import DIFFUSION, with_memory
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.physics.spectrum import FitOptions, parse_model
 from tweezer_ctl.physics.spectrum.models import Shape, hydrodynamic
@@ -31,7 +32,7 @@ VALUES = {
     ],
 )
 def test_an_aliased_model_is_the_sum_of_its_images(terms, tolerance):
-    options = FitOptions(bead_diameter=1.5e-6)
+    options = FitOptions(bead_diameter=1.5e-6, bead_density=2000.0)
     images = np.abs(FREQUENCY + RATE * np.arange(-5000, 5001)[:, None])
     total = Shape(parse_model("lorentzian" + terms), RATE, options)(images, VALUES).sum(axis=0)
     aliased = Shape(parse_model("aliased" + terms), RATE, options)(FREQUENCY, VALUES)
@@ -55,7 +56,13 @@ def test_hydrodynamics_and_water_agree_with_pylake():
     options = FitOptions(bead_diameter=4.4e-6, viscosity=1e-3, bead_density=2000.0)
     drag = 3 * np.pi * 1e-3 * 4.4e-6
     theirs = passive_power_spectrum_model_hydro(FREQUENCY, 700, 1, drag, 2.2e-6, 998, 2000, None)
-    np.testing.assert_allclose(hydrodynamic(FREQUENCY, 700.0, options), theirs, rtol=1e-9)
+    ours = Shape(parse_model("lorentzian+hydro"), RATE, options)(FREQUENCY, VALUES) / 2
+    np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+
+
+def test_hydrodynamics_follows_from_the_complex_drag():
+    ours = DIFFUSION * hydrodynamic(FREQUENCY, 51.2, np.sqrt(0.56e-6), 2.0)
+    np.testing.assert_allclose(ours, with_memory(FREQUENCY, 51.2, 0.56e-6), rtol=1e-9)
 
 
 def test_model_names_ignore_case_order_and_spaces():
@@ -72,7 +79,6 @@ def test_a_bad_model_is_refused_with_the_choices(text):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"model": "aliased+hydro"}, "diameter"),
         ({"fit_range": (100, 10)}, "must rise"),
         ({"temperature": float("nan")}, "temperature"),
         ({"bead_diameter": -1e-6}, "bead diameter"),

@@ -49,3 +49,26 @@ def camera(corner, seed, duration, rate, open_share):
     steps = 40
     position = bead(corner, seed, duration, rate=steps * rate).reshape(-1, steps)
     return position[:, : round(open_share * steps)].mean(axis=1)
+
+
+def wandering(corner, seed, duration, rate, rms, slowness):
+    """A bead, plus wander of `rms` times its own whose corner is `slowness` times lower."""
+    slow = bead(corner / slowness, (1, *seed), duration, rate=rate)
+    return bead(corner, (0, *seed), duration, rate=rate) + rms / np.sqrt(slowness) * slow
+
+
+def from_spectrum(power, seed, duration, oversampling=8):
+    """Samples of Gaussian noise with the one-sided spectrum `power(f)`, aliases and all."""
+    count = round(duration * RATE)
+    frequency = np.fft.rfftfreq(count, 1 / RATE)[1:]
+    orders = range(-oversampling, oversampling + 1)
+    folded = sum(power(np.abs(frequency + order * RATE + 1e-9)) for order in orders)
+    white = np.fft.rfft(np.random.default_rng(seed).standard_normal(count))
+    return np.fft.irfft(white * np.sqrt(np.append(0, folded) * RATE / 2), count)
+
+
+def with_memory(frequency, corner, memory_time, density_ratio=2.0):
+    """By the fluctuation-dissipation theorem, from the complex drag of Stokes and Boussinesq."""
+    s = 2j * np.pi * frequency
+    drag = 1 + np.sqrt(s * memory_time) + (2 * density_ratio + 1) * s * memory_time / 9
+    return 4 * DIFFUSION * drag.real / np.abs(2 * np.pi * corner + s * drag) ** 2
