@@ -1,4 +1,4 @@
-"""How well the camera finds beads, and the deflector's scale. About ten minutes of one core.
+"""How well the camera finds beads, and the deflector's scale. About four minutes of one core.
 
 python benchmarks/camera.py [REPEATS]
 """
@@ -85,4 +85,4 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", module="trackpy")
     beads()
     with tempfile.TemporaryDirectory() as folder:
-        deflector(int(sys.argv[1]) if len(sys.argv) > 1 else 30, Path(folder))
+        deflector(int(sys.argv[1]) if len(sys.argv) > 1 else 24, Path(folder))
