@@ -9,8 +9,9 @@ from hal.rig import Rig
 from hal.words import Frames
 from tweezer_ctl.config.calibration import WatchSection
 from tweezer_ctl.rig.watch.blocks import Blocks, average
-from tweezer_ctl.rig.watch.motion import Motion, UsualMotion
+from tweezer_ctl.rig.watch.motion import Motion
 from tweezer_ctl.rig.watch.steps import Step, StepFinder
+from tweezer_ctl.rig.watch.usual import UsualMotion
 
 DARK_VOLTS = 0.05  # a sum below this is no light, whatever came before
 _DIMMED = 0.2  # and so is this share of the lowest healthy sum

@@ -111,7 +111,7 @@ class StepFinder:
     def _learn(self, blocks: Blocks, span: int, changes: Floats, calm: NDArray[np.bool_]) -> None:
         if len(changes):
             weight = -math.expm1(-len(changes) / (_MEMORY * span))
-            self._scatter[span] += weight * (changes @ changes / len(changes) - self._scatter[span])
+            self._scatter[span] += weight * (float(np.mean(changes**2)) - self._scatter[span])
         if span == _SPANS[0]:
             total, *drives = (
                 (blocks[name][span:] - blocks[name][:-span])[calm] for name in ("sum", *_DRIVES)

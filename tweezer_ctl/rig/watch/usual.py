@@ -1,0 +1,77 @@
+"""What a healthy bead's motion has been, and whether the motion now is beyond that."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from tweezer_ctl.rig.watch.motion import Motion
+
+_SIGNIFICANT = 6.0  # standard errors
+_MOST_BEND = 0.5  # in the logarithm of the motion. With more, diffusion is not judged
+_SAMPLES = 7  # whose median is the usual motion under one kind of drive
+
+
+def _stirs_as_much(now: Motion, before: Motion) -> bool:
+    ends = now.powers[[0, -1]] / before.powers[[0, -1]]
+    return bool(np.abs(ends - 1).max() < 0.1) and now.agitation >= 0.8 * before.agitation
+
+
+class UsualMotion:
+    """What a healthy bead has shown, for each power and each set of driven axes."""
+
+    def __init__(self) -> None:
+        self._samples: dict[tuple[object, ...], list[Motion]] = defaultdict(list)
+        self.at_rest: Motion | None = None  # the longest look at an undriven bead
+        self.latest: Motion | None = None
+        self.ever_seen = False
+
+    def learn(self, now: Motion) -> None:
+        self.latest = now
+        self.ever_seen |= now.shows
+        if not (now.steady_power and now.shows) or all(now.driven):
+            return
+        rest = self.at_rest
+        better = rest is None or (now.power == rest.power and now.ticks > rest.ticks)
+        if better and not any(now.driven) and now.visible > 0.9:
+            self.at_rest = now
+        if now.bend() < _MOST_BEND and len(samples := self._alike(now)) < _SAMPLES:
+            samples.append(now)
+
+    def has_gone(self, now: Motion, share: float, abruptly: bool) -> bool:
+        """Whether some band, in every direction, has under `share` of the least to expect."""
+        expected = np.zeros_like(now.lively)
+        if rest := self.at_rest:
+            sure = rest.quiet - _SIGNIFICANT * rest.quiet_error
+            # A weaker trap lets the bead further into the bend, and may light the QPD less.
+            weaker = min(now.powers[0] / rest.power, 1) * min(now.light / rest.light, 1)
+            expected = sure * rest.kept_at(now.powers) * weaker**2
+        before = self.latest
+        if abruptly and before and _stirs_as_much(now, before):
+            # In a stiff trap only the driven motion is large enough to be missed.
+            expected = np.maximum(expected, before.lively - _SIGNIFICANT * before.lively_error)
+        # The last band holds too much of the room's noise to judge by.
+        return bool((now.lively + 3 * now.lively_error < share * now.visible * expected)[:2].any())
+
+    def diffusion_ratio(self, now: Motion, tolerance: float) -> float | None:
+        """Over the usual diffusion, if that is beyond the tolerance, the bend and chance."""
+        samples = self._alike(now)
+        if len(samples) < 2 or now.bend() > _MOST_BEND or not now.steady_power:
+            return None
+        usual = sorted(samples, key=lambda sample: sample.quiet[0])[len(samples) // 2]
+        if self.at_rest and usual.quiet[0] < 0.4 * self.at_rest.quiet[0]:
+            return None  # the trap is too stiff for diffusion to show
+        seen, expected = now.quiet[0], usual.quiet[0]
+        doubt = _SIGNIFICANT * math.hypot(now.quiet_error[0], usual.quiet_error[0])
+        # The bend turns some of a drive into the quiet direction.
+        doubt += max(m.lively[0] * (0.001 + m.bend() / 10) for m in (now, usual))
+        # A strong drive along an axis leaves the direction across the radius as the quiet one.
+        across = now.on_axis and now.lively[0] > 2 * expected
+        least = expected / tolerance * math.exp(-now.bend(radially=not across))
+        slow = seen < least or now.lively[0] < expected / tolerance * math.exp(-now.bend())
+        fast = seen > expected * tolerance * math.exp(usual.bend(radially=True))
+        beyond_chance = abs(seen - expected) > doubt
+        return max(float(seen / expected), 0) if (slow or fast) and beyond_chance else None
+
+    def _alike(self, now: Motion) -> list[Motion]:
+        return self._samples[round(20 * math.log(now.power)), now.driven]
