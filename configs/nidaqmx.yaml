@@ -1,6 +1,6 @@
 # The paper's experiment on an NI X-series card.
 # Every number under `device` is a placeholder. Enter your rig's, then run
-# `tweezer check nidaqmx.yaml` with a bead in the trap.
+# `tweezer check nidaqmx.yaml`: once to make a trap, and again with a bead in it.
 device:
   backend: nidaqmx
   name: table-1               # calibrations are tied to this name

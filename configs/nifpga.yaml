@@ -1,6 +1,6 @@
 # The paper's experiment on an NI PCIe-7857.
 # Every number under `device` is a placeholder. Enter your rig's, then run
-# `tweezer check nifpga.yaml` with a bead in the trap.
+# `tweezer check nifpga.yaml`: once to make a trap, and again with a bead in it.
 device:
   backend: nifpga
   name: table-1               # calibrations are tied to this name
