@@ -150,10 +150,9 @@ def test_a_config_is_planned_as_it_stands(name, tmp_path, monkeypatch):
     assert (plan["status"], plan["problems"]) == ("planned", [])
 
 
-def shortened(config, calibration):
-    """Its first λ and a few trials, on the calibration of quick.yaml if the rig is the same."""
-    same_rig = config.device.sim.trap_width is None
-    section = {"duration": 0.5, "efficiency_span": 0.0, "file": calibration if same_rig else None}
+def shortened(config):
+    """Its first λ and a few trials, after a short calibration."""
+    section = {"duration": 1.0, "efficiency_span": 0.0}
     changes = {
         "lambdas": config.lambdas[:1],
         "protocol": config.protocol.model_copy(update={"trials": 4}),
@@ -163,11 +162,11 @@ def shortened(config, calibration):
 
 
 @pytest.mark.parametrize("name", sorted({*CONFIGS} - {"quick", "nidaqmx", "nifpga"}))
-def test_a_config_runs(name, quick, tmp_path):
+def test_a_config_runs(name, tmp_path):
     """These are hours of rig time. Set TWEEZER_WHOLE_CONFIGS=1 to run them without shortening."""
     config, status = load_config(HERE / f"configs/{name}.yaml"), "complete"
     if not os.environ.get("TWEEZER_WHOLE_CONFIGS"):
-        config = shortened(config, quick["file"])
+        config = shortened(config)
     elif name == "faults":
         status = "failed"  # it ends with a lost bead
     results = run_experiment(config, tmp_path / "run.h5", report=False)
