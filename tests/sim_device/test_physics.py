@@ -1,6 +1,7 @@
 """The simulated bead against closed forms."""
 
 import math
+import zlib
 from dataclasses import fields
 
 import numpy as np
@@ -14,6 +15,13 @@ from tests.experiments import SIGMA, TAU, TICK
 from tweezer_ctl.config.sim import SimSection
 
 RIG = Rig()
+IMPERFECT = {
+    "trap_width": 750e-9,
+    "aod_lag": 1e-5,
+    "loop_delay": 1.3,
+    "hum": 1e-9,
+    "cross_talk": 0.1,
+}
 
 
 def play(trap, power=0.9, **truth):
@@ -90,6 +98,17 @@ def test_frames_depend_on_the_seed_and_not_on_the_block_size():
     whole = frames_in_blocks(100_000)
     assert np.array_equal(whole, frames_in_blocks(997))
     assert not np.array_equal(whole["qpd_x"], frames_in_blocks(100_000, seed=4)["qpd_x"])
+
+
+@pytest.mark.parametrize(
+    ("truth", "checksum"),
+    [({}, 0xF949EFBD), (IMPERFECT, 0x725E3A65)],
+)
+def test_a_seed_gives_the_frames_that_it_gave_in_the_first_release(truth, checksum):
+    with open_device("sim", seed=3, **truth) as device:
+        rest = RIG.centre_code
+        device.write(setpoints(30_000, x=rest, y=rest, power=6000, noise=700))
+        assert zlib.crc32(device.read(30_000).tobytes()) == checksum
 
 
 def test_a_paced_rig_runs_on_while_the_host_stalls(monkeypatch):

@@ -18,6 +18,7 @@ RIG = Rig(deflection_scale=0.5e-6, max_deflection=2e-6)
 REST = RIG.loop_settings()
 SIGMA = 31.03e-9
 IMPERFECT = {"loop_delay": 1.4, "aod_lag": 10e-6, "trap_width": 750e-9, "hum": 3e-9}
+REALISTIC = IMPERFECT | {"memory_time": 0.56e-6, "filter_frequency": 15e3, "flicker": 0.01}
 
 
 @pytest.fixture(autouse=True)
@@ -73,7 +74,7 @@ def random_use(device):
         yield device.read(int(random.integers(400)))
 
 
-@pytest.mark.parametrize("truth", [{}, IMPERFECT])
+@pytest.mark.parametrize("truth", [{}, IMPERFECT, REALISTIC])
 def test_any_use_gives_the_frames_of_sim(truth):
     frames = same_on_both(random_use, **truth)
     assert np.array_equal(frames["tick"], np.arange(len(frames)))

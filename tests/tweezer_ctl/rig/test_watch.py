@@ -1,10 +1,12 @@
-"""The watch on frames whose sum gives nothing away, or follows the trap's power."""
+"""The watch on realistic rigs, and on frames whose sum misleads or gives nothing away."""
 
 import numpy as np
 import pytest
 
 from hal import Rig, open_device
 from hal.words import setpoints
+from tests.realistic.drives import ALARMS, any_stiffness, false_alarms, misnamed
+from tests.realistic.rigs import draw_rig
 from tweezer_ctl.config.calibration import WatchSection
 from tweezer_ctl.rig.stream import Link, Stream
 from tweezer_ctl.rig.watch import BeadWatch
@@ -63,6 +65,63 @@ def test_a_sum_that_follows_the_power_is_no_alarm_but_a_step_in_it_is():
 
     found = kinds(chunks([0.9, 0.9, 3, 0.9, 4, 4]), detect_the_trap_beam)
     assert found == [[], [], [], [], [], ["contamination"]]
+
+
+def lit_by(light):
+    """Multiply all three channels by a function of time."""
+
+    def change(frames):
+        for channel in ("qpd_x", "qpd_y", "qpd_sum"):
+            frames[channel] = frames[channel] * light(frames["tick"] * RIG.tick)
+
+    return change
+
+
+def flicker(t):
+    return 1 + 0.012 * np.sin(2 * np.pi * 0.7 * t) + 0.012 * np.sin(2 * np.pi * 0.13 * t)
+
+
+@pytest.mark.parametrize("start", [2.2, 2.39, 2.395, 2.4, 2.405])
+def test_a_step_is_told_from_larger_flicker_wherever_a_chunk_ends(start):
+    dirty = lit_by(lambda t: flicker(t) * np.where((t > start) & (t < start + 0.8), 0.96, 1))
+    watch, flagged = BeadWatch(RIG, WatchSection()), []
+    for chunk in chunks([0.9] * 14):
+        dirty(chunk)
+        for finding in watch.inspect(chunk):
+            assert finding.kind == "contamination"
+            flagged += [(int(chunk["tick"][0]) + finding.rows[end]) * RIG.tick for end in (0, -1)]
+    assert start - 0.1 < min(flagged) < start
+    assert start + 0.8 < max(flagged) < start + 0.9
+
+
+def test_dirt_that_drifts_in_slowly_is_named_under_a_steady_laser():
+    found = kinds(chunks([0.9] * 200), lit_by(lambda t: np.interp(t, [78, 78.4], [1, 0.95])))
+    assert not any(found[:195])
+    assert found[-1] == ["contamination"]
+
+
+def test_a_sum_that_depends_on_where_the_bead_is_held_is_no_alarm():
+    watch = BeadWatch(RIG, WatchSection())
+    with open_device("sim") as device:
+        for x in [0, 600e-9, 0, -400e-9, 600e-9, 0]:
+            device.write(
+                setpoints(20_000, x=RIG.position_to_code(x), y=RIG.centre_code, power=2949)
+            )
+            frames = device.read(20_000)
+            frames["qpd_sum"] = frames["qpd_sum"] * (1 - 0.06 * (x / 600e-9) ** 2)
+            assert not watch.inspect(frames)
+
+
+@pytest.mark.parametrize(("seed", "stiffness"), [(1, 0.2), (2, 4.2), (30, 224)])
+def test_no_drive_raises_an_alarm_on_a_realistic_rig(seed, stiffness):
+    sim = draw_rig(seed) | {"stiffness": f"{stiffness} pN/um", "trap_width": None}
+    assert false_alarms(sim | {"detector_width": "400 nm"}, seed, seconds=1.2) == []
+
+
+@pytest.mark.parametrize("fault", ALARMS)
+@pytest.mark.parametrize("seed", [3, 15])
+def test_a_fault_on_a_realistic_rig_is_named_within_a_second(seed, fault):
+    assert misnamed(any_stiffness(draw_rig(seed), seed), seed, fault) is None
 
 
 def test_a_constant_y_is_named():

@@ -1,7 +1,7 @@
 """From the light, the steps in it and the bead's motion to a named fault."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _MARGIN = 0.025  # s on either side of a fault that are suspect too
 _STILL = 0.1  # a bead that keeps less than this share of its motion has gone
 _STILL_AFTER_A_STEP = 0.25
 _FADING = 5.0  # s after which a sum that has crept back ends an alarm
+_LOST = "lost_bead", "the QPD shows no Brownian motion"
 _FEWEST_TICKS = 1000
 _TICKS_TO_BE_SURE = 5000  # that a trap is empty, if no bead was ever seen
 
@@ -55,7 +56,7 @@ class BeadWatch:
             return [light] if stepped is None else [light, stepped]
         if stepped:
             since = max(steps[-1].stop - self._first, 0) if steps else 0
-            return [self._lost(frames[since:], blocks, abruptly=True) or stepped]
+            return [self._explain(stepped, frames[since:], blocks, abruptly=True)]
         if len(frames) < _FEWEST_TICKS:
             return []
         found = self._judge_motion(frames, blocks)
@@ -122,22 +123,24 @@ class BeadWatch:
             or (ratio is not None and ratio < _STILL)
             or (never_seen and should_show and motion.ticks >= _TICKS_TO_BE_SURE)
         ):
-            return self._all_along("lost_bead", "the QPD shows no Brownian motion")
+            return self._all_along(*_LOST)
         if ratio is None:
             usual.learn(motion)
             return None
-        # A bead that left part of the way through shows only at the end.
-        lost = self._lost(frames[-len(frames) // 4 :], blocks, abruptly=False)
         detail = f"the bead's diffusion reads {ratio:.2f} times its usual value"
-        return lost or self._all_along("contamination", detail)
+        found = self._all_along("contamination", detail)
+        return self._explain(found, frames[-len(frames) // 4 :], blocks, abruptly=False)
 
-    def _lost(self, frames: Frames, blocks: Blocks, abruptly: bool) -> Finding | None:
+    def _explain(self, found: Finding, frames: Frames, blocks: Blocks, abruptly: bool) -> Finding:
+        """What looks like dirt is a lost bead, if the latest frames show no motion."""
         if len(frames) < _FEWEST_TICKS:
-            return None
+            return found
         motion = Motion.of(frames, blocks[blocks["stop"] > self._seen - len(frames)], self._rig)
         if self._usual.has_gone(motion, _STILL_AFTER_A_STEP if abruptly else _STILL, abruptly):
-            return self._all_along("lost_bead", "the QPD shows no Brownian motion")
-        return None
+            return self._all_along(*_LOST)
+        if motion.shows and motion.visible > _STILL_AFTER_A_STEP:
+            return found
+        return replace(found, detail=f"{found.detail}, and the bead may instead be lost")
 
     def _all_along(self, kind: str, detail: str) -> Finding:
         """Motion dates a fault only roughly, so the frames before these are suspect too."""

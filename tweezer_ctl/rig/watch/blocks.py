@@ -19,7 +19,8 @@ BLOCK = np.dtype(
         ("sum", np.float64),  # volts, without its sign
         ("light", np.float64),  # the square of the power drive, over that of the greatest
         ("off_centre", np.float64),  # the most that the QPD's bend can hide of a variance here
-    ]
+    ],
+    align=True,
 )
 Blocks = NDArray[np.void]
 

@@ -7,6 +7,7 @@ it, by amounts that can be bounded without knowing the rig.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,20 +45,22 @@ class Motion:
     def of(cls, frames: Frames, blocks: Blocks, rig: Rig) -> "Motion":
         x, y = frames["qpd_x"].astype(np.float32), frames["qpd_y"].astype(np.float32)
         squares = np.array([_products(x[k:] - x[:-k], y[k:] - y[:-k]) for k in _LAGS])
-        bands, errors = np.diff(squares, axis=0), squares[1:] * _ERROR / math.sqrt(len(x))
-        across = np.linalg.eigh(squares[1])[1][:, 0]
+        bands, errors = squares[1:] - squares[:-1], squares[1:] * _ERROR / math.sqrt(len(x))
+        (xx, xy), (_, yy) = squares[1]
+        angle = math.atan2(2 * xy, xx - yy) / 2
+        across = np.array([-math.sin(angle), math.cos(angle)])
         quiet = bands @ across @ across
         # A weak trap lets the bead roam over the bend. σ² = D·τ, and τ is σ² over the first band.
         spread = np.var(across[0] * x[::16] + across[1] * y[::16])
         tau = 2 * (_LAGS[1] - _LAGS[0]) * spread / max(quiet[0], 1e-9) * rig.tick
         trap = [frames[name][::7].astype(np.float32) for name in ("aod_x", "aod_y")]
-        moves = [float(step @ step) / len(step) for step in map(np.diff, trap)]
-        power = np.sort(frames["power"][::-7])[::-1]
+        moves = [float(step @ step) / len(step) for step in (u[1:] - u[:-1] for u in trap)]
+        power = np.sort(frames["power"][::-37])[::-1]
         return cls(
             quiet=quiet,
             quiet_error=errors @ across @ across,
-            lively=np.abs(np.linalg.eigvalsh(bands)).max(axis=1),
-            lively_error=np.linalg.eigvalsh(errors)[:, 1],
+            lively=_largest(bands),
+            lively_error=_largest(errors),
             ticks=len(frames),
             powers=power[:: max(len(power) // 8, 1)][::-1].clip(min=1),
             driven=(moves[0] > 0, moves[1] > 0),
@@ -83,7 +86,7 @@ class Motion:
         """
         return self.roaming - (4 if radially else 1) * math.log(self.visible)
 
-    @property
+    @cached_property
     def shows(self) -> bool:
         """Whether there is any thermal motion to be seen."""
         return bool((self.quiet > 2.5 * self.quiet_error * np.sqrt(_LAGS[:-1])).any())
@@ -103,6 +106,12 @@ class Motion:
 def _products(x: NDArray[np.float32], y: NDArray[np.float32]) -> list[list[float]]:
     xx, xy, yy = (float(a @ b) / len(x) for a, b in ((x, x), (x, y), (y, y)))
     return [[xx, xy], [xy, yy]]
+
+
+def _largest(matrices: Floats) -> Floats:
+    """The largest size of an eigenvalue, for each symmetric 2 × 2 matrix."""
+    xx, xy, _, yy = matrices.reshape(-1, 4).T
+    return np.abs(xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
 
 
 def _bands(rates: Floats) -> Floats:

@@ -18,7 +18,8 @@ _FIRST_FLICKER = 0.02  # rms change over a second, assumed until the rig has sho
 _MEMORY = 50  # spans over which the scatter is learnt
 _EDGE = 0.6  # of the allowed change: a step extends as far as the change exceeds this
 _AFTERMATH = 5  # blocks after a step that are awaited, since they show what it was
-_KEPT = 4 * _SPANS[-1]
+_BATCH = 400  # blocks. A steady sum is learnt from this many at a time, which is much faster
+_KEPT = _BATCH + 3 * _SPANS[-1]
 _DRIVES = ("light", "off_centre")
 _CURVATURE = 2.5  # the sum's steepest slope against a drive, over its mean slope
 _MOST_BY_POSITION = 0.04  # the mean slope against `off_centre` that is assumed at first
@@ -49,7 +50,8 @@ class StepFinder:
 
     def add(self, blocks: Blocks) -> list[Step]:
         """The steps that have ended since the last call, in order."""
-        self._blocks = np.concatenate([self._blocks[-_KEPT:], blocks], dtype=BLOCK)
+        kept = self._blocks[-_KEPT:].view(np.uint8)  # NumPy would copy them field by field
+        self._blocks = np.concatenate([kept, blocks.view(np.uint8)]).view(BLOCK)
         self._stepped = np.append(self._stepped[-_KEPT:], np.zeros(len(blocks), bool))
         steps: list[Step] = []
         end = len(self._blocks)
@@ -64,9 +66,11 @@ class StepFinder:
         if len(blocks) <= span:
             return end
         logs = np.log(blocks["sum"])
-        level = np.where(stepped[1:], 0, logs[1:] - logs[:-1]).cumsum()
-        level = np.append(0, level)
+        level = np.zeros(len(logs))
+        level[1:] = ((logs[1:] - logs[:-1]) * ~stepped[1:]).cumsum()
         change = level[span:] - level[:-span]
+        if len(change) < _BATCH and np.abs(change).max() <= _EDGE * self._tolerance:
+            return end
         flicker, driven = self._flicker(blocks, span), self._driven(blocks, span)
         allowed = np.maximum(self._tolerance, flicker + driven)
         large = np.abs(change) > _EDGE * allowed

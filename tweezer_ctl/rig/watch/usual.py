@@ -41,7 +41,8 @@ class UsualMotion:
     def has_gone(self, now: Motion, share: float, abruptly: bool) -> bool:
         """Whether some band, in every direction, has under `share` of the least to expect."""
         expected = np.zeros_like(now.lively)
-        if rest := self.at_rest:
+        rest = self.at_rest
+        if rest and (now.lively < share * rest.quiet)[:2].any():
             sure = rest.quiet - _SIGNIFICANT * rest.quiet_error
             # A weaker trap lets the bead further into the bend, and may light the QPD less.
             weaker = min(now.powers[0] / rest.power, 1) * min(now.light / rest.light, 1)
@@ -65,10 +66,14 @@ class UsualMotion:
         doubt = _SIGNIFICANT * math.hypot(now.quiet_error[0], usual.quiet_error[0])
         # The bend turns some of a drive into the quiet direction.
         doubt += max(m.lively[0] * (0.001 + m.bend() / 10) for m in (now, usual))
-        # A strong drive along an axis leaves the direction across the radius as the quiet one.
-        across = now.on_axis and now.lively[0] > 2 * expected
-        least = expected / tolerance * math.exp(-now.bend(radially=not across))
-        slow = seen < least or now.lively[0] < expected / tolerance * math.exp(-now.bend())
+        if not any(now.driven):
+            least, bend = seen, now.bend(radially=True)
+        else:
+            # Feedback can slow the bead along a driven axis. Unless the drive is strong enough to
+            # mark that axis, only the liveliest direction is sure to be as lively as the other.
+            marked = now.on_axis and now.lively[0] > 2 * expected
+            least, bend = seen if marked else now.lively[0], now.bend()
+        slow = least < expected / tolerance * math.exp(-bend)
         fast = seen > expected * tolerance * math.exp(usual.bend(radially=True))
         beyond_chance = abs(seen - expected) > doubt
         return max(float(seen / expected), 0) if (slow or fast) and beyond_chance else None
