@@ -139,6 +139,10 @@ Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, BeforeValidator(_count)]
 
 
+class GivenHere(str):
+    """Text from outside the config's file. If it is a path, it starts at the current folder."""
+
+
 def _path(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
         raise ValueError("the name of a file is needed. Write one, in single quotes if need be.")
@@ -149,7 +153,7 @@ def _path(value: object, info: ValidationInfo) -> Path:
             return Path(text)
         text = text.replace("\\", "/")
     path = Path(os.path.expanduser(text))  # noqa: PTH111 (Path's raises on an unknown ~name)
-    folder = (info.context or {}).get("folder")
+    folder = Path.cwd() if isinstance(value, GivenHere) else (info.context or {}).get("folder")
     return path if folder is None else Path(folder) / path
 
 

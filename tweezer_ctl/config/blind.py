@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from tweezer_ctl.config.schema import Config
+from tweezer_ctl.config.source import Source
 from tweezer_ctl.config.tree import Node
 
 
@@ -14,12 +15,14 @@ def blind(config: Config) -> Config:
     copy = config.model_copy(update={"device": config.device.model_copy(update={"sim": None})})
     if config.camera:
         copy = copy.model_copy(update={"camera": config.camera.model_copy(update={"sim": None})})
-    copy._source = replace(config.source, text="", _root=_lines_only(config.source._root))
+    source = config.source
+    copy._source = Source(source.name, "", source.folder, _lines_only(source._root))
+    copy._as_loaded = None
     return copy
 
 
 def _lines_only(node: Node) -> Node:
     if isinstance(node.value, dict):
-        return Node(node.line, {key: _lines_only(child) for key, child in node.value.items()})
+        return replace(node, value={key: _lines_only(child) for key, child in node.value.items()})
     children = node.value if isinstance(node.value, list) else []
-    return Node(node.line, list(map(_lines_only, children)))
+    return replace(node, value=list(map(_lines_only, children)))

@@ -1,7 +1,8 @@
 """A whole config, and how it is loaded."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -18,12 +19,16 @@ from ruamel.yaml import YAML
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.units import Number, Section, Temperature
+from tweezer_ctl.config import changes
+from tweezer_ctl.config.about import About
 from tweezer_ctl.config.calibration import CalibrationSection, WatchSection
 from tweezer_ctl.config.camera import CameraSection
 from tweezer_ctl.config.device import DeviceSection
 from tweezer_ctl.config.laser import LaserSection
 from tweezer_ctl.config.protocols.registry import find_protocol
 from tweezer_ctl.config.source import Source
+from tweezer_ctl.config.spelling import spell_config
+from tweezer_ctl.config.sweep import check_sweep, first_point
 from tweezer_ctl.physics.protocols.base import Protocol
 from tweezer_ctl.physics.protocols.pulls import Pull
 
@@ -50,15 +55,28 @@ class Config(Section):
     protocol: SerializeAsAny[Protocol] = Pull()
     watch: WatchSection = WatchSection()
     record: Literal["all", "protocol"] = "all"
+    about: About = About()
+    sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
 
     _source: Source | None = PrivateAttr(None)
+    _as_loaded: dict[str, Any] | None = PrivateAttr(None)  # to notice a change made in Python
+
+    @field_validator("sweep", mode="before")
+    @classmethod
+    def _with_dotted_keys(cls, sweep: Any) -> Any:
+        if not isinstance(sweep, Mapping | None):
+            return sweep
+        return {key: node.plain() for key, node in changes.nodes(sweep or {}).items()}
 
     @field_validator("protocol", mode="before")
     @classmethod
     def _of_its_kind(cls, keys: Any, info: ValidationInfo) -> Any:
         if not isinstance(keys, dict | None):
             return keys
-        kind = (keys or {}).get("kind", "pull")
+        keys = keys or {}
+        kind = keys.get("kind", "pull")
+        if isinstance(kind, changes.KindOf):
+            return kind.protocol.model_validate({**keys, "kind": str(kind)}, context=info.context)
         try:
             protocol = find_protocol(str(kind), Path((info.context or {}).get("folder", "")))
         except ValueError as error:
@@ -70,15 +88,31 @@ class Config(Section):
 
     @property
     def source(self) -> Source:
-        """The config as typed or, if it was built in Python, as resolved."""
-        return self._source or Source.from_text(self.resolved())
+        """The config as typed or, if it was built or changed in Python, as resolved."""
+        if (source := self._source) is None:
+            return Source.from_text(self.resolved())
+        if self._as_loaded is None or self._as_loaded == self._values():
+            return source
+        now = self._from_values()
+        return replace(
+            now, name=source.name, folder=source.folder, original=source.original or source.text
+        )
+
+    def _from_values(self) -> Source:
+        keys = self.model_dump(mode="json", warnings=False)
+        return Source.from_keys(keys | {"protocol": self.protocol})
+
+    def _values(self) -> dict[str, Any]:
+        return self.model_dump(warnings=False)
 
     def resolved(self) -> str:
         """YAML with every default filled in, which loads to the same config."""
         yaml, text = YAML(pure=True), io.StringIO()
         yaml.width = 1000
-        yaml.dump(self.model_dump(mode="json"), text)
-        return text.getvalue()
+        yaml.dump(self.model_dump(mode="json", exclude={"about", "sweep"}), text)
+        # Free text needs more care than the library takes.
+        rest = {"about": self.about} | ({"sweep": self.sweep} if self.sweep else {})
+        return text.getvalue() + spell_config(changes.node_of(rest))
 
     def problem(self, place: Sequence[str | int], message: str) -> str:
         """The message, led by the file, the line and the key."""
@@ -102,12 +136,35 @@ class Config(Section):
         return found
 
 
-def load_config(config: Config | Path | str) -> Config:
-    """Read and check a config file. InputError lists each problem with its line and its cure."""
-    if not isinstance(config, Config):
-        source = Source.read(config)
-        config = source.validate(Config)
-        config._source = source
+ConfigLike = Config | Mapping[str, Any] | Path | str
+
+
+def load_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read and check a config: a file, or a dict of the same keys and values.
+
+    `overrides` replace its values, as in `{"protocol.duration": "2 tau"}`. With a `sweep`, the
+    result has the first point's values. InputError lists each problem with its place and its cure.
+    """
+    if isinstance(config, Config):
+        if not overrides:
+            return _without_conflicts(config)
+        source = config.source if config._source else config._from_values()
+    else:
+        source = Source.from_keys(config) if isinstance(config, Mapping) else Source.read(config)
+    if overrides:
+        source = source.overridden(changes.nodes(overrides, "overridden"))
+    return config_from(source)
+
+
+def config_from(source: Source) -> Config:
+    """The checked config that `source` holds."""
+    check_sweep(source)
+    config = first_point(source).validate(Config)
+    config._source, config._as_loaded = source, config._values()
+    return _without_conflicts(config)
+
+
+def _without_conflicts(config: Config) -> Config:
     if conflicts := config.conflicts():
         raise InputError("\n".join(conflicts))
     return config

@@ -1,16 +1,18 @@
 """A config as it was typed, which can say on what line any problem stands."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.text import read_text
+from tweezer_ctl.config import changes
 from tweezer_ctl.config.explain import explain
+from tweezer_ctl.config.spelling import spell_config
 from tweezer_ctl.config.syntax import LineError
 from tweezer_ctl.config.tree import Node, parse
 
@@ -27,6 +29,9 @@ class Source:
     text: str
     folder: Path  # relative paths in the config start here
     _root: Node = field(repr=False, compare=False)
+    overrides: Mapping[str, Node] = field(default_factory=dict, repr=False, compare=False)
+    swept: Mapping[str, Node] = field(default_factory=dict, repr=False, compare=False)
+    original: str = ""  # the file's own text, if `text` is that with changes
 
     @classmethod
     def read(cls, path: Path | str) -> Self:
@@ -43,6 +48,36 @@ class Source:
             raise InputError(f"{name}:{error.line}: {error}") from None
         return cls(name, text, Path(folder or "").absolute(), root)
 
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        """A config that was given in Python, as nested or dotted keys."""
+        empty = cls("config", "", Path.cwd(), Node(0, {}))
+        return empty.changed(changes.nodes(keys))
+
+    def changed(self, values: Mapping[str, Node], **fields: Any) -> Self:
+        """A copy with these dotted keys set, whose `text` says what it now holds."""
+        root = self._root
+        for key, node in values.items():
+            try:
+                root = changes.put(root, key, node)
+            except ValueError as error:
+                raise InputError(f"{self.where(node)} {key}: {error}") from None
+        original = self.original if self.original or not self._root.line else self.text
+        return replace(self, text=spell_config(root), _root=root, original=original, **fields)
+
+    def overridden(self, overrides: Mapping[str, Node]) -> Self:
+        """A copy with these keys set. One that was swept no longer is."""
+        values = dict(overrides)
+        if (sweep := self.sweep()) and "sweep" not in values:
+            kept = {key: node for key, node in sweep.items() if not changes.is_set(key, values)}
+            values = {"sweep": Node(0, None), **{f"sweep.{k}": v for k, v in kept.items()}} | values
+        return self.changed(values, overrides={**self.overrides, **overrides})
+
+    def sweep(self) -> dict[str, Node]:
+        """What the `sweep` section gives for each dotted key."""
+        section = self._root.child("sweep")
+        return changes.dotted(section.value) if section and isinstance(section.value, dict) else {}
+
     def validate(self, model: type[Model]) -> Model:
         """The config as `model`, or one InputError with a line for each problem."""
         try:
@@ -54,7 +89,13 @@ class Source:
         """`file:line: key.path: message`. A key left to its default gets its section's line."""
         path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
         where = f" {path.removeprefix('.')}:" if place else ""
-        return f"{self.name}:{self._nearest(place)[0].line}:{where} {message}"
+        return f"{self.where(self._nearest(place)[0])}{where} {message}"
+
+    def where(self, node: Node) -> str:
+        """The file and the line, or whatever else gave this value, to lead a message."""
+        if node.origin:
+            return f"{self.name}, {node.origin}:"
+        return f"{self.name}:{node.line}:" if node.line else f"{self.name}:"
 
     def _nearest(self, place: Sequence[str | int]) -> tuple[Node, bool]:
         """The node at `place` and True, or its nearest parent and False."""

@@ -23,16 +23,18 @@ _HEX = re.compile(r"0x[0-9A-Fa-f]{1,100}")
 _FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_TEXT_KEY = re.compile(r"(sweep\.)?about\.")  # a sample called 007 is not the number 7
 
 
 @dataclass(frozen=True)
 class Node:
     """A value and where it stands. Within a section, `line` is that of its key."""
 
-    line: int
+    line: int  # 0 if it is from no file
     value: Any  # a scalar, a list of nodes, or a dict of nodes
     size: int = 1  # values within, with aliases expanded
     height: int = 0
+    origin: str = ""  # what gave the value, if the config itself did not
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):
@@ -61,6 +63,11 @@ def parse(text: str) -> Node:
     return _Builder(text).document()
 
 
+def parse_value(text: str, key: str) -> Node:
+    """One value, read as it would be after the dotted `key` in a config. Raises LineError."""
+    return _Builder(text).value(key)
+
+
 class _Builder:
     def __init__(self, text: str) -> None:
         self._text = text
@@ -73,7 +80,7 @@ class _Builder:
         for event in self._events:
             if not isinstance(event, ev.NodeEvent):
                 continue
-            node = self._node(event, 0)
+            node = self._node(event, 0, "")
             if node.value is None:
                 continue
             if root is not None:
@@ -89,7 +96,14 @@ class _Builder:
             )
         return root
 
-    def _node(self, event: Any, depth: int) -> Node:
+    def value(self, key: str) -> Node:
+        heads = (event for event in self._events if isinstance(event, ev.NodeEvent))
+        nodes = [self._node(event, 1, key) for event in heads]
+        if len(nodes) > 1:
+            raise LineError(nodes[1].line, "a second value starts after '---'. Keep one.")
+        return nodes[0] if nodes else Node(1, None)
+
+    def _node(self, event: Any, depth: int, key: str) -> Node:
         line = event.start_mark.line + 1
         if isinstance(event, ev.AliasEvent):
             return self._alias(event.anchor, line, depth)
@@ -97,11 +111,11 @@ class _Builder:
         if event.tag is not None:
             raise LineError(line, "tags (!...) are not read. Remove it, or quote the value.")
         if isinstance(event, ev.ScalarEvent):
-            node = Node(line, _scalar(event, line))
+            node = Node(line, _scalar(event, line, as_text=bool(_TEXT_KEY.match(key))))
         elif depth >= MAX_DEPTH:
             raise too_deep(line)
         else:
-            node = self._collection(event, line, depth)
+            node = self._collection(event, line, depth, key)
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
@@ -125,12 +139,13 @@ class _Builder:
                 "aliases expand to. Shorten it.",
             )
 
-    def _collection(self, start: Any, line: int, depth: int) -> Node:
-        heads, nodes = [], []
+    def _collection(self, start: Any, line: int, depth: int, key: str) -> Node:
+        heads: list[Any] = []
+        nodes, is_section = [], isinstance(start, ev.MappingStartEvent)
         while not isinstance(event := next(self._events), ev.CollectionEndEvent):
+            name = getattr(heads[-1], "value", "") if is_section and len(heads) % 2 else ""
             heads.append(event)
-            nodes.append(self._node(event, depth + 1))
-        is_section = isinstance(start, ev.MappingStartEvent)
+            nodes.append(self._node(event, depth + 1, ".".join(filter(None, (key, name)))))
         if start.flow_style:
             self._refuse_decimal_commas(heads, is_section)
         return Node(
@@ -183,7 +198,7 @@ def _section(keys: list[Any], values: list[Node]) -> dict[str, Node]:
     return section
 
 
-def _scalar(event: Any, line: int) -> Any:
+def _scalar(event: Any, line: int, as_text: bool) -> Any:
     """YAML 1.2's core types, without its octal numbers: `010` is ten and `no` is a word."""
     text: str = event.value
     if len(text) > MAX_VALUE_LENGTH:
@@ -192,7 +207,7 @@ def _scalar(event: Any, line: int) -> Any:
         )
     if re.search("[\0\ud800-\udfff]", text):
         raise LineError(line, "an escape here is no character. Type the character itself.")
-    if event.style:
+    if event.style or as_text:
         return text
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]

@@ -18,6 +18,7 @@ from tweezer_ctl.rig import Alarm, Bench
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.formats import Format
 from tweezer_ctl.storage.frames import describe_rig
+from tweezer_ctl.storage.runfile.labels import describe_labels
 
 _PACKAGES = ("tweezer-ctl", "numpy", "scipy", "h5py", "numba")
 _DIED = "the program died, or its disk failed, before it could close the file"
@@ -54,6 +55,9 @@ def begin_file(kind: Format, config: Config, seed: int) -> Edit:
         offset_window_s=config.calibration.offset_window,
     )
     edit.text("config/typed", config.source.text).text("config/resolved", config.resolved())
+    if original := config.source.original:
+        edit.text("config/original", original)
+    describe_labels(edit, "/", config)
     return describe_rig(edit.attrs("scales"), config.device.rig())
 
 
@@ -72,7 +76,9 @@ def begin_part(edit: Edit, part: int, seed: int, bench: Bench) -> Edit:
     edit.attrs(f"{path}/device", os=platform.system(), **bench.device.capabilities.identity)
     if bench.laser.record:
         edit.attrs(f"{path}/laser", **bench.laser.record)
-    return edit.text(f"{path}/config", bench.config.source.text) if part else edit
+    if part:
+        describe_labels(edit.text(f"{path}/config", bench.config.source.text), path, bench.config)
+    return edit
 
 
 def end_part(part: int, status: str, reason: str, rig_seconds: float) -> Edit:
