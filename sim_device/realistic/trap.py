@@ -35,10 +35,8 @@ FIELDS = [
 
 def initial_values(rig: Rig, truth: Truth, switch: float, lag: float) -> dict[str, Any]:
     settings = rig.loop_settings()
-    baseline, full = (
-        truth.diffracted(float(rig.code_to_power(code)))
-        for code in (settings.hold_power, settings.power_max)
-    )
+    baseline = truth.diffracted(float(rig.code_to_power(settings.hold_power)))
+    full = truth.diffracted(min(float(rig.code_to_power(settings.power_max)), truth.aod_saturation))
     course = np.zeros((SUBSTEPS, 2, 4))
     for substep, command in np.ndindex(SUBSTEPS, 2):
         times, shapes = trap_course(substep, command, switch, lag)

@@ -10,6 +10,7 @@ from scipy.signal import welch
 
 from hal import Rig, open_device
 from hal.words import join, setpoints
+from sim_device.daq_card import simulated_card
 from sim_device.plant import Plant
 from sim_device.truth import Truth
 from tests.experiments import KT, TICK, config
@@ -224,3 +225,14 @@ def test_frames_depend_neither_on_the_block_size_nor_on_being_followed():
             return join([device.read(block) for _ in range(29_910 // block)])
 
     assert np.array_equal(frames(29_910, False), frames(997, True))
+
+
+def test_the_simulated_daqmx_card_has_the_same_effects():
+    truth = replace(STIFF, detector_width=500e-9, detector_rotation=-10)
+    with simulated_card(truth, input_noise=0) as card, open_device("nidaqmx") as device:
+        x = RIG.position_to_code(400e-9)
+        device.write(setpoints(20_000, x=x, y=RIG.centre_code, power=2949, tag=1))
+        frames = device.read(20_000)
+    last = frames[frames["tag"] == 1][-1]
+    seen = card.rig.code_to_volts([last["qpd_x"], last["qpd_y"]]) @ [1, 1j] / 10e6
+    assert abs(seen - 400e-9 * np.exp(-0.32 + 0.174533j)) < 2e-9

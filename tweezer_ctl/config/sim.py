@@ -70,7 +70,7 @@ class SimSection(Section):
     shot_noise: Length = Field(default=Truth.shot_noise, ge=0)
     pointing_noise: Length = Field(default=Truth.pointing_noise, ge=0)
     resonance: Length = Field(default=Truth.resonance, ge=0)
-    resonance_frequency: Frequency = Field(default=Truth.resonance_frequency, ge=0.1, le=1e6)
+    resonance_frequency: Frequency = Field(default=Truth.resonance_frequency, ge=0.1, le=1e4)
     resonance_quality: Number = Field(default=Truth.resonance_quality, ge=1, le=1e4)
     shaken_beam: Beam = Truth.shaken_beam
     hum_harmonics: tuple[Annotated[Length, Field(ge=0)], ...] = Field(
