@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
@@ -19,7 +20,13 @@ def on_main_thread() -> bool:
 
 
 class SignalsHeld:
-    """Stop signals that arrive inside this block are delivered when it ends."""
+    """Stop signals that arrive inside this block are delivered when it ends.
+
+    `on_signal` is called as each arrives. It may raise, to get out of a call that hangs.
+    """
+
+    def __init__(self, on_signal: Callable[[], None] = lambda: None) -> None:
+        self._on_signal = on_signal
 
     def __enter__(self) -> None:
         self._handlers: dict[int, Any] = {}
@@ -37,3 +44,4 @@ class SignalsHeld:
 
     def _hold(self, number: int, frame: FrameType | None) -> None:
         self._held.append(number)
+        self._on_signal()

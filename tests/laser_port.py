@@ -19,7 +19,7 @@ def laser_port(laser):
 
     def serve():
         while not done.is_set():
-            heard = os.read(far, 256) if select.select([far], [], [], 0.02)[0] else b""
+            heard = os.read(far, 256) if select.select([far], [], [], 0.01)[0] else b""
             os.write(far, laser.receive(heard))
 
     thread = threading.Thread(target=serve, daemon=True)

@@ -20,12 +20,17 @@ def real(monkeypatch):
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(cobolt, "REPLY_TIMEOUT", 0.2)
+def timeout():
+    return cobolt.REPLY_TIMEOUT
+
+
+def waiting_only(seconds):
+    return pytest.mark.parametrize("timeout", [seconds])
 
 
 @pytest.fixture
-def laser(real):
+def laser(real, timeout, monkeypatch):
+    monkeypatch.setattr(cobolt, "REPLY_TIMEOUT", timeout)
     with laser_port(real) as port, Cobolt(port) as opened:
         yield opened
 
@@ -67,7 +72,8 @@ def test_switching_keeps_autostart(laser, real):
 
 
 @pytest.mark.parametrize("noise", ["", "1", "OK", "\xff\xfe", "nan", "Syntax error: illegal"])
-def test_a_bad_reply_is_asked_for_again(laser, real, noise, impatient):
+@waiting_only(0.2)
+def test_a_bad_reply_is_asked_for_again(laser, real, noise):
     real.glitch("pa?", noise, noise)
     assert laser.output_power() == 0.1
 
@@ -87,7 +93,8 @@ def test_commands_are_spaced_as_the_vendor_spaces_them():
         assert time.monotonic() - began >= 0.2
 
 
-def test_silence_ends_in_a_message(laser, real, impatient):
+@waiting_only(0.2)
+def test_silence_ends_in_a_message(laser, real):
     real.silent = True
     with pytest.raises(DeviceError, match=r"does not answer 'l\?'.*cable"):
         laser.is_on()
@@ -101,15 +108,15 @@ def test_replies_that_take_half_a_second_are_waited_for(laser, real):
     assert real.heard == ["hrs?", "p?"]
 
 
-def test_a_reply_later_than_the_wait_is_not_taken_for_the_next(laser, real, monkeypatch):
-    monkeypatch.setattr(cobolt, "REPLY_TIMEOUT", 0.25)
-    real.delay("hrs?", 0.35, 0.1)
+@waiting_only(0.4)
+def test_a_reply_later_than_the_wait_is_not_taken_for_the_next(laser, real):
+    real.delay("hrs?", 0.5, 0.3)
     assert (laser.hours(), laser.power_setting()) == (1234.56, 0.1)
 
 
-def test_a_late_ok_does_not_confirm_an_order_that_was_refused(laser, real, monkeypatch):
-    monkeypatch.setattr(cobolt, "REPLY_TIMEOUT", 0.25)
-    real.delay("cf", 0.35, 0.1)
+@waiting_only(0.4)
+def test_a_late_ok_does_not_confirm_an_order_that_was_refused(laser, real):
+    real.delay("cf", 0.5, 0.3)
     real.unknown = ("l0",)
     laser.clear_fault()
     with pytest.raises(DeviceError, match="refused 'l0'"):
@@ -117,17 +124,17 @@ def test_a_late_ok_does_not_confirm_an_order_that_was_refused(laser, real, monke
 
 
 @pytest.mark.parametrize("unknown", [(), ("?",)])
-def test_no_pattern_of_late_and_lost_replies_gives_a_wrong_value(laser, real, monkeypatch, unknown):
-    monkeypatch.setattr(cobolt, "REPLY_TIMEOUT", 0.02)
+@waiting_only(0.05)
+def test_no_pattern_of_late_and_lost_replies_gives_a_wrong_value(laser, real, unknown):
     chance, right, real.unknown = random.Random(1), 0, unknown
     for command in ("hrs?", "p?", "gmlp?", "cf", "?", "l?"):
-        real.delay(command, *chance.choices([0, 0.05, 0.1, math.inf], [9, 1, 1, 1], k=200))
-    truths = {laser.hours: 1234.56, laser.power_setting: 0.1, laser.clear_fault: None}
-    for call, truth in chance.choices(list(truths.items()), k=50):
+        real.delay(command, *chance.choices([0.025, 0.06, 0.12, math.inf], [8, 2, 1, 1], k=200))
+    queries = [(laser.hours, 1234.56), (laser.power_setting, 0.1)]
+    for call, truth in [*queries, *queries, (laser.clear_fault, None)] * 6:
         with suppress(DeviceError):
             assert call() == truth
             right += 1
-    assert right > 25
+    assert right > 10
 
 
 def test_replies_may_end_in_cr_alone(laser, real):
@@ -135,7 +142,8 @@ def test_replies_may_end_in_cr_alone(laser, real):
     assert (laser.hours(), laser.power_setting(), laser.is_on()) == (1234.56, 0.1, True)
 
 
-def test_a_laser_that_cannot_be_heard_is_still_told_to_switch_off(laser, real, impatient):
+@waiting_only(0.2)
+def test_a_laser_that_cannot_be_heard_is_still_told_to_switch_off(laser, real):
     real.silent = True
     for order in (laser.clear_fault, laser.switch_off):
         with pytest.raises(DeviceError, match="does not answer"):

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 
 import pytest
 
@@ -44,6 +45,19 @@ def test_a_back_end_that_does_not_come_to_rest_is_not_said_to(monkeypatch):
         two_streams(rig, None)
     assert [text.partition(":")[0] for text, _ in rig.said] == ["The state of the trap is unknown"]
     assert any("the outputs were" in fault for fault in faults(rig))
+
+
+def test_a_back_end_whose_read_hangs_is_still_closed(monkeypatch):
+    def hang(device, count):
+        while True:
+            signal.raise_signal(signal.SIGINT)  # Ctrl-C is held down
+            time.sleep(0.01)
+
+    monkeypatch.setattr(LabDevice, "read", hang)
+    monkeypatch.setattr("tweezer_ctl.rig.safe_state._STALL", 0.1)
+    with WatchedRig("a lab's own").installed() as rig, pytest.raises(KeyboardInterrupt):
+        two_streams(rig, None)
+    assert rig.device._closed and "unknown" in rig.said[-1][0]
 
 
 def in_the_second_stream(monkeypatch, action):

@@ -1,7 +1,8 @@
 """Bringing the trap to rest, and saying only as much of it as the device's frames have shown."""
 
+import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Self
 
@@ -17,6 +18,7 @@ from tweezer_ctl.rig.stream import Link
 
 _LOOK = 0.05  # s of frames between two looks at the trap
 _EXTRA_LOOKS = 100  # beyond the time that the longest easing takes
+_STALL = 3.0  # s without frames, after which a signal ends the wait for them
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,16 @@ class SafeDevice:
     def __enter__(self) -> Self:
         section = self._config.device
         options = section.backend_options(self._config.temperature)
-        self.device = open_device(section.backend, section.rig(), self._seed, **options)
+        self._open = ExitStack()
+        self.device = self._open.enter_context(
+            open_device(section.backend, section.rig(), self._seed, **options)
+        )
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         with SignalsHeld():
             try:
-                with self.device:
+                with self._open:
                     state = _make_safe(self.device)
                 self.state = state
             finally:
@@ -84,12 +89,24 @@ class SafeDevice:
 
 
 def _make_safe(device: Device) -> RigState:
-    rig = device.rig
+    rig, link, last_frames = device.rig, Link(device, None), time.monotonic()
+
+    def note_frames(frames: Frames) -> None:
+        nonlocal last_frames
+        last_frames = time.monotonic()
+
+    def give_up_if_stalled() -> None:  # a read that hangs must not keep the device from closing
+        if time.monotonic() > last_frames + _STALL:
+            raise DeviceError("The device sends no frames.")
+
+    link.on_frames = note_frames
     # Twice, because a driver may first report an error from before.
     for _ in range(2):
         with suppress(DeviceError):
             device.make_safe()
-            if await_rest(Link(device, None))["power"] == rig.loop_settings().hold_power:
+            with SignalsHeld(give_up_if_stalled):
+                power = await_rest(link)["power"]
+            if power == rig.loop_settings().hold_power:
                 drive = f"{rig.baseline_power:g} V"
                 return RigState(True, f"The trap is at rest, at its holding power of {drive}.")
     return UNKNOWN

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from hal.rig import Floats, Rig
+from hal.rig import Rig
 from hal.words import CODE_MAX, CODE_MIN, Frames
 from tweezer_ctl.experiment.check.findings import Finding, any_problem, skipped
 from tweezer_ctl.experiment.check.traces import Trace
-from tweezer_ctl.rig.watch import BLOCK_SECONDS, DARK_VOLTS
+from tweezer_ctl.rig.watch import DARK_VOLTS
+from tweezer_ctl.rig.watch.blocks import average
+from tweezer_ctl.rig.watch.steps import StepFinder
 
 _CHANNELS = {"qpd_x": "x", "qpd_y": "y", "qpd_sum": "sum"}
 _NEARLY_FULL = 0.9  # of the input range
@@ -23,19 +25,13 @@ def check_detector(traces: list[Trace], rig: Rig, sum_tolerance: float) -> list[
         return found + skipped("The QPD cannot see the bead.", "bead")
     return found + (
         _missing_motion(traces)
-        or _unsteady_sum(traces, rig, sum_tolerance)
+        or _step_in_the_sum(traces, rig, sum_tolerance)
         or [Finding("bead", "ok", "x and y show Brownian motion, and the sum is steady.")]
     )
 
 
-def _block_sums(trace: Trace, rig: Rig) -> Floats:
-    volts = rig.code_to_volts(trace.frames["qpd_sum"])
-    blocks = max(round(len(volts) * rig.tick / BLOCK_SECONDS), 1)
-    return np.abs([block.mean() for block in np.array_split(volts, blocks)])
-
-
 def _light(traces: list[Trace], rig: Rig) -> Finding:
-    sums = np.concatenate([_block_sums(trace, rig) for trace in traces])
+    sums = np.concatenate([average(trace.frames, 0, rig)["sum"] for trace in traces])
     if sums.min() >= DARK_VOLTS:
         return Finding("light", "ok", f"The QPD's sum is {sums[0]:.2f} V.")
     seen = "is" if sums.max() < DARK_VOLTS else f"was {sums.max():.2f} V at best, and at worst"
@@ -94,16 +90,18 @@ def _missing_motion(traces: list[Trace]) -> list[Finding]:
     return []
 
 
-def _unsteady_sum(traces: list[Trace], rig: Rig, tolerance: float) -> list[Finding]:
-    # The sum follows the power if it is the trap's own beam that is detected.
-    for power in {trace.power for trace in traces}:
-        sums = np.concatenate([_block_sums(trace, rig) for trace in traces if trace.power == power])
-        if (change := np.abs(sums / sums[0] - 1).max()) > tolerance:
-            message = (
-                f"The QPD's sum changed by {change:.1%}, and a run allows {tolerance:.1%}. "
-                "A second bead or dirt may be in the trap: clear it and catch one bead. Otherwise "
-                "check that the laser is warm and that the sum's cable is on the sum's channel, or "
-                "raise watch.sum_tolerance."
-            )
-            return [Finding("bead", "problem", message)]
-    return []
+def _step_in_the_sum(traces: list[Trace], rig: Rig, tolerance: float) -> list[Finding]:
+    """Judged as a run judges it, so the laser's flicker and the change of power do not count."""
+    finder, row, steps = StepFinder(tolerance, rig.tick), 0, []
+    for trace in traces:
+        steps += [step.size for step in finder.add(average(trace.frames, row, rig)) if step.certain]
+        row += len(trace.frames)
+    if not steps:
+        return []
+    message = (
+        f"The QPD's sum jumped by {math.expm1(max(steps, key=abs)):+.1%}, which a run would take "
+        "for a second bead or dirt. Clear the trap and catch one bead. Otherwise check that the "
+        "laser is warm and that the sum's cable is on the sum's channel, or raise "
+        "watch.sum_tolerance."
+    )
+    return [Finding("bead", "problem", message)]
