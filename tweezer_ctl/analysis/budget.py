@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from tweezer_ctl.analysis.scale import Scale
 
 
+_ENOUGH_WAITS = 30
+
+
 @dataclass(frozen=True)
 class Budget:
     """What one standard error in each quantity adds to the forward and the reverse mean work."""
@@ -19,6 +22,7 @@ class Budget:
     shifts: dict[str, tuple[float, float]]
     temperature: float  # relative error of kT_λ
     uneven: float = 0.0  # in ΔF, from a temperature that is tuned anew at each stiffness
+    excess_variance: float = 0.0  # of the work: the share by which it may pass what kT_λ gives
 
     def of_work(self, mean: float, reverse: bool = False) -> float:
         return math.hypot(mean * self.temperature, *(s[reverse] for s in self.shifts.values()))
@@ -32,21 +36,36 @@ class Budget:
 def _temperature_error(scale: "Scale") -> float:
     tunings = scale.setup.tunings
     ratios = np.array([(t.variance_ratio.value - 1, t.variance_ratio.error) for t in tunings])
-    return math.sqrt(np.mean(np.sum(ratios**2, axis=1)))
+    return math.hypot(math.sqrt(np.mean(np.sum(ratios**2, axis=1))), scale.drift - 1)
+
+
+def _offset_error(values: Floats, errors: Floats) -> float:
+    """Of the mean over the waits, in metres. Pointing noise makes them scatter more than heat."""
+    scores = (values[2:] - values[:-2]) / errors[2:]  # of neighbours at the same end
+    scatter = np.mean(scores**2) / 2 if scores.size >= _ENOUGH_WAITS else 1.0
+    return math.sqrt(max(scatter, 1) / np.sum(errors**-2))
 
 
 def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
     """Each error moves the positions that the work is computed from, about those of theory."""
     calibration, trials = scale.calibration, scale.trials
-    precision = scale.valid / scale.meter.wait_offsets(trials)[1] ** 2
+    values, errors = scale.meter.wait_offsets(trials)
+    precision = scale.valid / errors**2
     weights = precision / precision.sum()
     # The offset is taken in the waits, so an error in the gain pivots about where they are.
     pivot = weights @ schedule.centre[np.where(trials["direction"] > 0, 0, -1)]
     pull = scale.relaxation
     rise = weights @ trials["wait_qpd_rise"] * scale.meter.metres_per_code
     relaxing = rise / (pull * scale.setup.quiet) * scale.setup.lambda_.relative_error
-    offset = math.hypot(precision.sum() ** -0.5, relaxing) / scale.clock.sigma
-    gain, delay = calibration.detector_gain.relative_error, calibration.loop_delay.error
+    offset = math.hypot(_offset_error(values[scale.valid], errors[scale.valid]), relaxing)
+    offset /= scale.clock.sigma
+    if not scale.setup.alternates:
+        # The memory of the way back outlasts it, always on the same side.
+        travel, memory = np.ptp(schedule.centre), calibration.rig_model.dynamics.memory
+        offset = math.hypot(
+            offset, travel * math.sqrt(memory / schedule.steps) / (pull * scale.setup.quiet)
+        )
+    gain, delay = calibration.detector_gain.relative_error, calibration.signal_delay.error
 
     def shifts(reverse: bool) -> list[float]:
         expected, rows = scale.theory(reverse), schedule.reversed() if reverse else schedule
@@ -67,7 +86,12 @@ def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
     named = dict(zip(("offset", "gain", "delay"), pairs, strict=True))
     temperature, retuned = _temperature_error(scale), len(scale.setup.tunings) > 1
     dissipated = scale.theory().mean_work - schedule.delta_f() if retuned else 0.0
-    return Budget(named, temperature, uneven=temperature * dissipated / math.sqrt(2))
+    heat = calibration.slow_heat(scale.setup.lambda_.value, float(schedule.stiffness.max()))
+    uneven = math.hypot(temperature, heat) * dissipated / math.sqrt(2)
+    # Pointing noise and hum move the offset from trial to trial.
+    shaken = schedule.offset_leverage * calibration.rig_model.disturbance / scale.clock.sigma
+    excess = heat + shaken**2 / (2 * max(scale.theory().mean_work - schedule.delta_f(), 1e-3))
+    return Budget(named, temperature, uneven, min(excess, 1))
 
 
 def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
@@ -81,7 +105,7 @@ def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
     change = schedule.boltzmann(-1) - schedule.boltzmann(0)
     offset = tilt * float(change @ schedule.grid)
     gain = scale.calibration.detector_gain.relative_error * float(change @ schedule.grid**2) / 2
-    relaxation, ticks = scale.relaxation, scale.calibration.loop_delay
+    relaxation, ticks = scale.relaxation, scale.calibration.signal_delay
     rise = schedule.energy(schedule.grid, -1) - schedule.energy(schedule.grid, 0)
     delay = sum(
         float(
@@ -91,4 +115,6 @@ def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
         for row in (0, -1)
     )
     shifts = {"offset": (offset, -offset), "gain": (gain, -gain), "delay": (delay, -delay)}
-    return Budget(shifts, _temperature_error(scale))
+    # The noise is right for the wells, and too much for the slower passages between them.
+    heat = scale.calibration.slow_heat(scale.setup.lambda_.value, schedule.curvature)
+    return Budget(shifts, math.hypot(_temperature_error(scale), heat / 2), excess_variance=heat)

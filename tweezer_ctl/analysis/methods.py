@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tweezer_ctl.analysis import budget, density, drift, stationary
+from tweezer_ctl.analysis import budget, density, drift, stationary, stiffness
 from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.protocols.schedule import Floats
@@ -11,12 +11,13 @@ from tweezer_ctl.physics.protocols.schedule import Floats
 
 @dataclass(frozen=True)
 class Methods:
-    """Each takes the `Scale` first. The last two are left out if the kind has no such result."""
+    """Each takes the `Scale` first. The last three are left out if the kind has no such result."""
 
     offset: Callable[..., Floats]
     budget: Callable[..., budget.Budget]
     density_at_rest: Callable[..., Series | None]
     density_source: str  # for its caption, if the potential changes during a trial
+    drift: Callable[..., float] = lambda *_: 1.0
     wait_variance: Callable[..., Measured | None] = lambda *_: None
     landscape: Callable[..., stationary.Landscape | None] = lambda *_: None
 
@@ -27,6 +28,7 @@ METHODS = {
         budget.trap_budget,
         density.trap_density,
         "the waits before the forward trials, about the mean at each moment",
+        drift=stiffness.drift,
         wait_variance=stationary.wait_variance,
     ),
     "virtual": Methods(

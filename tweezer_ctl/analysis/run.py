@@ -75,9 +75,9 @@ class Run:
     def trace(self, path: str) -> tuple[Floats, Floats]:
         """The detector's x and the trap's, in metres, of a trace that a calibration names."""
         assert self.calibration is not None
-        group, gain = self.file[path], self.calibration.detector_gain.value
-        x = self.rig.code_to_volts(group["qpd_x"][()]) / gain
-        return x, self.rig.code_to_position(group["aod_x"][()])
+        group, channels = self.file[path], self.calibration.rig_model.channels
+        x = self.calibration.positions({name: group[name][()] for name in channels}, self.rig)
+        return x.astype(float), self.rig.code_to_position(group["aod_x"][()])
 
 
 def store_derived(run: Run) -> None:

@@ -9,7 +9,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.words import Flag
+from hal.rig import Rig
+from hal.words import CODE_MAX, CODE_MIN, Flag
 from tweezer_ctl.analysis.methods import METHODS
 from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from tweezer_ctl.analysis.run import Run
 
 _BATCH_FRAMES = 2**18
+_SAMPLES = 12
 _SPOILT = Flag.MISSING | Flag.LATE | Flag.SATURATED
 
 
@@ -41,7 +43,7 @@ class Scale:
         self.clock = self.calibration.clock
         self.relaxation = self.clock.relaxation(self.setup.lambda_.value)  # λΔt/τ
         self._record = str(run.file.attrs["record"])
-        self._recorded = setup.layout.recorded(self._record)
+        self.recorded = setup.layout.recorded(self._record)
         count, frames = len(group["direction"]), group["frames"]
         needed = group["trials/first_row"][-1] + self._width if count else 0
         short = [name for name, column in frames.items() if len(column) < needed]
@@ -52,7 +54,28 @@ class Scale:
     @property
     def lambda_(self) -> Measured:
         """As measured, with the baseline's error too."""
-        return self.calibration.full_lambda(self.setup.tunings[0])
+        return self.calibration.full_lambda(self.setup.tunings[0]).scaled(self.drift)
+
+    @cached_property
+    def drift(self) -> float:
+        """The trap's stiffness in the trials over that when it was tuned. 1 unless it has moved."""
+        return self.methods.drift(self)
+
+    def samples(self, frames: int) -> Iterator[tuple[NDArray[np.intp], NDArray, NDArray]]:
+        """About this many frames, in runs of trials from all through the λ.
+
+        Each gives the trials' indices, and for each trial the QPD's linear codes and the AOD's.
+        """
+        first_rows, size = self.trials["first_row"], max(frames // _SAMPLES // self._width, 1)
+        starts = np.unique(np.linspace(0, len(first_rows) - 1, _SAMPLES).astype(np.intp) // size)
+        for start in starts * size:
+            for rows in self._batches(first_rows[start : start + size]):
+                indices = np.arange(start + rows.start, start + rows.stop)
+                yield (
+                    indices,
+                    self._qpd(first_rows[indices]),
+                    self._read("aod_x", first_rows[indices]),
+                )
 
     @property
     def time(self) -> Floats:
@@ -66,8 +89,10 @@ class Scale:
         if self._record == "all" and not self.run.just_recorded:
             for rows in self._batches(trials["first_row"]):
                 first = trials["first_row"][rows]
-                qpd, aod, flags = (self._read(name, first) for name in ("qpd_x", "aod_x", "flags"))
-                fill_statistics(trials[rows], self.setup.quiet, qpd, aod, flags)
+                aod, flags = (self._read(name, first) for name in ("aod_x", "flags"))
+                fill_statistics(trials[rows], self.setup.quiet, self._qpd(first), aod, flags)
+        elif self.calibration is not (own := self.run.own_calibration) and own:
+            _read_anew(trials, self.setup.quiet, own, self.calibration, self.run.rig)
         return trials
 
     @property
@@ -109,11 +134,11 @@ class Scale:
 
     def batches(self, trials: slice = slice(None)) -> Iterator[tuple[NDArray[np.intp], Floats]]:
         """Indices of trials, and their trajectories in σ, a few megabytes at a time."""
-        chosen, start = np.arange(len(self.trials))[trials], self._recorded.start
+        chosen, start = np.arange(len(self.trials))[trials], self.recorded.start
         protocol = self.setup.layout.protocol
         for rows in self._batches(self.trials["first_row"][chosen]):
             indices = chosen[rows]
-            qpd = self._read("qpd_x", self.trials["first_row"][indices])
+            qpd = self._qpd(self.trials["first_row"][indices])
             during = qpd[:, protocol.start - start : protocol.stop - start]
             yield indices, self.meter.positions(during, self.offset[indices])
 
@@ -125,10 +150,12 @@ class Scale:
         return x
 
     def theory(self, reverse: bool = False, factor: float = 1.0) -> Theory:
-        """An ideal rig at the measured λ times `factor`, with this schedule and this wait."""
+        """The calibrated rig at the measured λ times `factor`, with this schedule and wait."""
         schedule = self.schedule.reversed() if reverse else self.schedule
-        relaxation = self.clock.relaxation(self.setup.lambda_.value * factor)
-        return schedule.theory(relaxation, self.setup.layout.waits)
+        relaxation = self.clock.relaxation(self.setup.lambda_.value * self.drift * factor)
+        return schedule.theory(
+            relaxation, self.setup.layout.waits, self.calibration.rig_model.dynamics
+        )
 
     def forget(self) -> None:
         """Free the arrays of this λ, apart from work that would have to be computed again."""
@@ -141,7 +168,7 @@ class Scale:
 
     @property
     def _width(self) -> int:
-        return self._recorded.stop - self._recorded.start
+        return self.recorded.stop - self.recorded.start
 
     def _batches(self, first_rows: NDArray[np.int64]) -> Iterator[slice]:
         """Runs of trials whose frames follow each other in the file."""
@@ -151,9 +178,29 @@ class Scale:
             for first in range(start, stop, size):
                 yield slice(first, min(first + size, stop))
 
+    def _qpd(self, first_rows: NDArray[np.int64]) -> NDArray:
+        codes = {name: self._read(name, first_rows) for name in self.calibration.rig_model.channels}
+        return self.calibration.linear_codes(codes, self.run.rig)
+
     def _read(self, column: str, first_rows: NDArray[np.int64]) -> NDArray:
         rows = slice(first_rows[0], first_rows[-1] + self._width)
         return self.group["frames"][column][rows].reshape(-1, self._width)
+
+
+def _read_anew(trials: Trials, quiet: int, own: Calibration, other: Calibration, rig: Rig) -> None:
+    """Carry the waits' statistics from one calibration's linear codes to another's."""
+    before, after = own.rig_model.detector, other.rig_model.detector
+
+    def again(codes: Floats) -> Floats:
+        x = codes * rig.volts_per_input_code / before.gain
+        return (
+            after.position(*before.signal(x, before.rest[1]))
+            * after.gain
+            / rig.volts_per_input_code
+        )
+
+    trials["wait_qpd_sum"] = np.rint(again(trials["wait_qpd_sum"] / quiet) * quiet)
+    trials["wait_probes"] = np.rint(again(trials["wait_probes"])).clip(CODE_MIN, CODE_MAX)
 
 
 def _converted(
@@ -172,5 +219,7 @@ def _converted(
         )
         for tuning in setup.tunings
     ]
-    setup = replace(setup, tunings=tunings, origin=setup.origin * gain, closed_form_work=None)
+    seen = own.rig_model.detector.signal(setup.origin, own.rig_model.detector.rest[1])
+    origin = float(other.rig_model.detector.position(*seen))
+    setup = replace(setup, tunings=tunings, origin=origin, closed_form_work=None)
     return setup, schedule.rescaled(length, gain)

@@ -20,23 +20,26 @@ _FEWEST_TRIALS = 8
 
 
 def wait_variance(scale: "Scale", schedule: TrapSchedule) -> Measured | None:
-    """The bead's variance in the waits over σ²/stiffness, without the detector's noise."""
+    """The bead's variance in the waits over σ²/stiffness, less what the detector does to it."""
     each = []
-    noise = (scale.calibration.detector_noise / scale.clock.sigma) ** 2
+    calibration, area = scale.calibration, scale.clock.sigma**2
+    disturbance = calibration.rig_model.disturbance**2 / area
+    noise = calibration.detector_noise**2 / area + disturbance
     for sign, row in ((1, 0), (-1, -1)):
         chosen = scale.wait_positions(scale.valid & (scale.direction == sign))
         if len(chosen) >= _FEWEST_TRIALS:
             # About each probe's own mean, which still relaxes from the trial before.
             chosen -= chosen.mean(axis=0, dtype=float)
             squares = np.einsum("ij,ij->i", chosen, chosen).astype(float) / chosen.shape[1]
-            each.append(
-                (squares * len(chosen) / (len(chosen) - 1) - noise) * schedule.stiffness[row]
-            )
+            seen, k = squares * len(chosen) / (len(chosen) - 1) - noise, schedule.stiffness[row]
+            each.append(seen * k / calibration.variance_seen(scale.setup.lambda_.value, k))
     if not each:
         return None
     values = np.concatenate(each)
     blocks = [block.mean() for block in np.array_split(values, min(len(values), 10 * _BLOCKS))]
-    return Measured(values.mean(), np.std(blocks, ddof=1) / math.sqrt(len(blocks)))
+    found = Measured(values.mean(), np.std(blocks, ddof=1) / math.sqrt(len(blocks)))
+    # Whether a disturbance shakes the detector or the bead itself is not known.
+    return found.widened(disturbance * schedule.stiffness[0] / 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,14 +11,16 @@ from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run, open_run
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.calibration.sine import pooled
+from tweezer_ctl.base.propagation import pooled
 from tweezer_ctl.physics.estimators import FreeEnergy, estimate
 from tweezer_ctl.physics.estimators.checks import inefficiency
 from tweezer_ctl.physics.protocols.schedule import Floats
+from tweezer_ctl.storage.pictures import picture_warnings
 
 DISAGREES = 4.0  # standard errors, which chance exceeds in one check of 16,000
 _TOLERANCE = 0.03  # of λ and of the variance: what a reused calibration may be off by
 _POTENTIAL_TOLERANCE = 0.2  # kT, which is a fifth of the density
+_SLOW_HEAT = 0.15  # memory alone gives up to 0.1, for a bead of 5 µm
 _MOST_ALARMS_LISTED = 10
 ENOUGH_TO_JUDGE = 30  # trials, with which an error is itself known to 13%
 
@@ -39,6 +41,7 @@ def summarise(run: Run) -> Results:
     if (more := len(run.alarms) - _MOST_ALARMS_LISTED) > 0:
         warnings.append(f"There were {more:,} more alarms. They are in the file, under /alarms.")
     warnings += (run.calibration.warnings if run.calibration else []) + run.warnings
+    warnings += picture_warnings(run.file)
     warnings += [f"At λ = {s.lambda_requested:g}: {text}" for s in scales for text in s.warnings]
     path = Path(run.file.filename)
     return Results(path, run.status, run.stop_reason, run.calibration, scales, run.alarms, warnings)
@@ -91,6 +94,11 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
     expected = scale.theory().mean_work
     faster = scale.theory(factor=1 + scale.setup.lambda_.relative_error).mean_work
     result.theory_work = Measured(expected, abs(faster - expected))
+    if not scale.schedule.has_gaussian_work:
+        # Its theory leaves memory out, which changes the drag by about √(rate·R²/ν).
+        rate = scale.relaxation * float(scale.schedule.trap_stiffness.max())
+        share = math.sqrt(rate * scale.calibration.rig_model.dynamics.memory)
+        result.theory_work = result.theory_work.widened(share * (expected - result.true_delta_f))
     if len(forward) < 2:
         return
     budget, mean = scale.methods.budget(scale, scale.schedule), _mean(forward)
@@ -101,13 +109,15 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
         **{name: abs(shift) for name, (shift, _) in budget.shifts.items()},
     }
     variance = _mean((forward - mean.value) ** 2).scaled(len(forward) / (len(forward) - 1))
-    result.work_variance = variance.widened(variance.value * budget.temperature)
+    result.work_variance = variance.widened(
+        variance.value * math.hypot(budget.temperature, budget.excess_variance)
+    )
     if len(reverse) >= 2:
         reverse_mean = _mean(reverse)
         result.mean_reverse_work = reverse_mean.widened(
             budget.of_work(reverse_mean.value, reverse=True)
         )
-    scale_error = math.hypot(0.02, budget.temperature)
+    scale_error = math.hypot(0.02, budget.temperature, budget.excess_variance)
     both = reverse if scale.setup.alternates else None
     result.delta_f = _widened(estimate(forward, both, scale_error=scale_error), budget, mean.value)
 
@@ -120,7 +130,9 @@ def _mean(values: Floats) -> Measured:
 def _widened(found: FreeEnergy, budget: Budget, mean_work: float) -> FreeEnergy:
     if found.jarzynski:
         # From one direction, a wrong temperature leaves that share of the dissipation in ΔF.
-        found.jarzynski = found.jarzynski.widened(budget.of_work(mean_work))
+        found.jarzynski = found.jarzynski.widened(
+            budget.of_work(mean_work), budget.excess_variance * (mean_work - found.jarzynski.value)
+        )
     for name in ("crooks", "bar"):
         if value := getattr(found, name):
             setattr(found, name, value.widened(budget.of_delta_f(value.value)))
@@ -140,6 +152,13 @@ def _doubts(result: ScaleResult, scale: Scale, variance: Measured) -> list[str]:
         doubts.append(f"the bead's variance is {variance} σ², so its temperature is not λT.")
     if abs(result.lambda_.value / result.lambda_requested - 1) > _TOLERANCE:
         doubts.append(f"the measured λ is {result.lambda_}.")
+    heat = scale.calibration.slow_heat(scale.setup.lambda_.value)
+    if heat > _SLOW_HEAT:
+        doubts.append(
+            f"the AOD's lag and the water's memory filter the injected noise, so slow motions are "
+            f"{heat:.0%} hotter than the variance says, and the work's variance is too large by "
+            "about as much. Lower λ, or use a faster AOD driver."
+        )
     if result.clamped_ticks > 1e-4 * recorded * scale.setup.layout.ticks:
         doubts.append(
             f"the trap was clamped in {result.clamped_ticks:,} ticks. "

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hal.rig import Rig
-from hal.words import Codes
 from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
+from tweezer_ctl.physics.protocols.schedule.drive import Drive
+from tweezer_ctl.physics.rig_model import Codes
 from tweezer_ctl.storage.runfile.scales import ScaleSetup
 from tweezer_ctl.storage.runfile.trials import Trials
 
@@ -23,19 +25,19 @@ class WorkMeter:
         self.setup, self.schedule, self.clock = setup, schedule, calibration.clock
         self.metres_per_code = rig.volts_per_input_code / calibration.detector_gain.value
         self._rig, self._reverse = rig, schedule.reversed()
-        delay = calibration.loop_delay.value
+        delay = calibration.signal_delay.value
         self._whole = max(math.floor(delay), 0)
         self._fraction = delay - self._whole
         if self._whole + 1 > setup.layout.tail:
             raise InputError(
-                f"a loop delay of {delay:.1f} ticks is more than this run recorded after each "
+                f"a delay of {delay:.1f} ticks is more than this run recorded after each "
                 "trial. Use a calibration of the rig as it was."
             )
         share = self._fraction**2 + (1 - self._fraction) ** 2
         self.noise_variance = share * (calibration.detector_noise / self.clock.sigma) ** 2
 
-    def positions(self, qpd: Codes, offsets: Floats) -> Floats:
-        """x in σ as each row takes over, from the QPD's x over each trial's steps and tail."""
+    def positions(self, qpd: NDArray, offsets: Floats) -> Floats:
+        """x in σ as each row takes over, from linear codes over each trial's steps and tail."""
         first, steps = self._whole, self.schedule.steps
         scale = self.metres_per_code / self.clock.sigma
         codes = qpd[:, first : first + steps + 1].astype(float)
@@ -71,6 +73,13 @@ class WorkMeter:
         seen = (np.asarray(qpd_sum) + np.asarray(rise) / pull) / ticks * self.metres_per_code
         trap = (np.asarray(aod_sum) / ticks - rig.centre_code) * rig.metres_per_code
         return seen - trap, clock.sigma * math.sqrt(2 * clock.relaxation(1) / ticks) / pull
+
+    def loop_offset(self, codes: Codes, drive: Drive) -> Measured:
+        """The offset of the position that the loop's feedback reads, from consecutive frames."""
+        qpd, aod = drive.reading(codes["qpd_x"]) / self.metres_per_code, codes["aod_x"][:-1]
+        sums = qpd[:-1].sum(), aod.sum(dtype=np.int64)
+        value, error = self.offset(*sums, qpd[-1] - qpd[0], len(aod), stiffness=1.0)
+        return Measured(float(value), float(error))
 
     def wait_offsets(self, trials: Trials) -> tuple[Floats, Floats]:
         end = (trials["direction"] < 0).view(np.uint8)  # reverse trials wait at the last row

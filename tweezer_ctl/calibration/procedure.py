@@ -1,39 +1,34 @@
-"""From a survey's readings to a calibration, with its cross-checks."""
+"""From a survey's traces to a calibration."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from tweezer_ctl.base.errors import CalibrationError
 from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.base.propagation import pooled
+from tweezer_ctl.calibration.cross_checks import Baseline, cross_check, fit_options
+from tweezer_ctl.calibration.dynamics_fit import DynamicsFit, fit_dynamics
+from tweezer_ctl.calibration.effects import find_effects, mean_slope, rig_model
+from tweezer_ctl.calibration.least_squares import Values
+from tweezer_ctl.calibration.linear_model import Evidence, to_dynamics
+from tweezer_ctl.calibration.map_fit import MapFit
 from tweezer_ctl.calibration.probe import Probe, Trace
-from tweezer_ctl.calibration.sine import Reading, pooled, product, quotient, unsoftened
-from tweezer_ctl.calibration.survey import Survey, pooled_gain, survey
+from tweezer_ctl.calibration.static_rates import StaticRates, as_the_noise_felt_it
+from tweezer_ctl.calibration.survey import Survey
 from tweezer_ctl.config import Config
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.curves import Efficiency, PowerCurve
 from tweezer_ctl.physics.protocols.base import BOLTZMANN
-from tweezer_ctl.physics.spectrum import FitError, FitOptions, SpectrumFit, fit_trace
 
-# What each method may differ by for reasons of its own: the bead's size and a nearby wall, for one.
-_SYSTEMATIC = {"active": 0.01, "spectrum": 0.01, "equipartition": 0.02, "stokes": 0.04}
-_DISAGREES = 4.0  # standard errors
-_IMPRECISE = 0.03
-_CURES = {
-    "active": "Check the detector's linearity, or lower calibration.drive_amplitude.",
-    "spectrum": "Look at the spectrum in the figures, and at the detector's linearity.",
-    "equipartition": "Look for drift and vibration, which add to the variance.",
-    "stokes": "Check device.deflection_scale, the bead's size, the temperature and its height.",
-}
-
-
-@dataclass(frozen=True)
-class _Baseline:
-    stiffness: Measured
-    diffusion: Measured
-    corner: Measured
+_MISFIT_WARNED = 2.0  # χ² for each degree of freedom
+_DELAY_REFUSED = 1.0  # ticks of error, which is 0.15 kT in the paper's work
+_BEAD_SIZE = 0.1  # relative error of √(R²/ν) from a stated diameter
+_MAP_FORM = 0.003  # the sines cover less of the map than the scan, and need not see its very gain
+_LEAK_TIMING = 0.07  # relative: the power need not be delayed just as the deflection is
+_SLOPE_ERROR = 0.05  # of what the map takes from the slope
 
 
 def rig_identity(config: Config) -> dict[str, str | float]:
@@ -44,160 +39,148 @@ def rig_identity(config: Config) -> dict[str, str | float]:
     return {"name": rig.name, "backend": hardware, **settings}
 
 
-def fit_options(config: Config) -> FitOptions:
-    section = config.calibration
-    return FitOptions(
-        model=section.spectrum_model,
-        fit_range=section.fit_range,
-        bead_diameter=section.bead_diameter,
-        temperature=config.temperature,
-        viscosity=section.viscosity,
-    )
-
-
 def measure_calibration(probe: Probe, config: Config) -> Calibration:
     """Everything but the drive for each λ, from frames alone."""
-    found = survey(probe, config.calibration)
-    tick, energy = probe.rig.tick, BOLTZMANN * config.temperature
-    gain, warnings = pooled_gain(found), _misfit_warnings(found)
-    softening = _softening(found, gain)
-    response = found.baseline.response.given_gain(gain)
-
-    def relaxation(reading: Reading) -> Measured:
-        sharpened = reading.response.given_gain(gain)
-        factor = unsoftened(softening, reading.stretch, sharpened.variance().value)
-        return product(sharpened.relaxation, factor)
-
-    rate, diffusion = relaxation(found.baseline).scaled(1 / tick), response.diffusion
-    diffusion = diffusion.scaled(1 / tick)
-    active = _Baseline(
-        quotient(rate, diffusion).scaled(energy), diffusion, rate.scaled(0.5 / math.pi)
-    )
-    spectrum = _fit_spectrum(found.passive, gain, config, warnings)
-    passive = _from_spectrum(spectrum, gain, energy) if spectrum else None
-    method, chosen = _choose(config.calibration.method, active, passive, warnings)
-    noise = math.sqrt(response.detector_variance) / abs(gain.value)
-    checks = {
-        "active": active.stiffness,
-        "spectrum": passive.stiffness if passive else None,
-        "equipartition": _equipartition(found.passive, gain, noise, chosen, energy, tick),
-        "stokes": _stokes(chosen.corner, config),
-    }
-    warnings += _disagreements(method, chosen.stiffness, checks)
-    readings = [found.baseline, *found.powers]
-    per_baseline = 1 / (2 * math.pi * chosen.corner.value * tick)
-    scan = [reading.response.relaxation for reading in found.scan]
-    positions = [reading.drive.centre for reading in found.scan]
-    return Calibration(
+    survey, tick = Survey(probe, config), probe.rig.tick
+    probe.bench.observer.stage("Calibrating: fitting the rig's model")
+    top_light = survey.lights[survey.top]
+    mapped = survey.fit_map(survey.map, top_light)
+    survey.model = replace(survey.model, detector=mapped.detector)
+    traces = [survey.first.shaken, survey.baseline, survey.passive, *survey.ladder]
+    traces += [survey.loud, *survey.repeats]
+    fit = _fit(survey, traces, mapped, config)
+    delay = fit.derive(lambda values: values["signal_delay"])
+    if delay.error > _DELAY_REFUSED:
+        raise CalibrationError(
+            f"the delay from the trap to the QPD's signal is {delay} ticks, too uncertain for any "
+            "work to be measured. Look for a slow AOD driver or QPD amplifier with 'tweezer "
+            "check', or lengthen calibration.duration."
+        )
+    rates = StaticRates.of(fit, [trace.drive for trace in traces], tick)
+    active, softening = _baseline(rates, survey, config), rates.softening
+    curve = _power_curve(rates, survey)
+    survey.model, mapped = rig_model(survey, fit, mapped, float(curve.at(survey.top)))
+    model = replace(survey.model, effects=find_effects(survey, fit, mapped))
+    x = model.positions(survey.passive.codes, probe.rig, 1.0)
+    noise = 1e-9 * math.sqrt(max(fit.best.values["floor"], 0))
+    gain_error = max(fit.derive(lambda values: values["gain"]).error, mapped.gain.relative_error)
+    verdict = cross_check(active, x, model, gain_error, noise, config)
+    calibration = Calibration(
         created=datetime.now().astimezone().isoformat(timespec="seconds"),
         rig=rig_identity(config),
         temperature=config.temperature,
-        method=method,
-        detector_gain=gain,
-        detector_offset=pooled([reading.offset(gain) for reading in found.lag_pair]),
+        method=verdict.method,
+        detector_gain=Measured(model.detector.gain, abs(model.detector.gain) * gain_error),
+        detector_offset=Measured(0, 0),
         detector_noise=noise,
-        loop_delay=found.delay.response.delay,
-        stiffness=chosen.stiffness,
-        diffusion=chosen.diffusion,
-        corner_frequency=chosen.corner,
-        softening=softening,
-        power_curve=PowerCurve.fit(
-            [reading.drive.power for reading in readings],
-            [relaxation(reading).scaled(per_baseline) for reading in readings],
-        ),
-        efficiency=Efficiency.fit(positions, scan) if scan else Efficiency([], []),
-        cross_checks=checks,
+        loop_delay=fit.derive(lambda values: to_dynamics(values).unfiltered().signal_delay),
+        stiffness=verdict.baseline.stiffness,
+        diffusion=verdict.baseline.diffusion,
+        corner_frequency=verdict.baseline.corner,
+        softening=softening if softening.value > 3.5 * softening.error else None,
+        power_curve=curve,
+        efficiency=_efficiency(survey),
+        cross_checks=verdict.stiffnesses,
         traces={
-            name: getattr(found, name).path for name in ("steps", "delay", "baseline", "passive")
+            "steps": survey.first.steps.path,
+            "delay": survey.loud.path,
+            **{name: getattr(survey, name).path for name in ("baseline", "passive", "map")},
         },
-        spectrum_model=spectrum.model if spectrum else None,
-        warnings=warnings,
+        spectrum_model=verdict.spectrum_model,
+        warnings=_misfit_warnings(fit) + verdict.warnings,
+        model=model,
+        length_error=config.device.length_error,
+    )
+    offsets = [trace_offset(trace, calibration) for trace in (survey.baseline, *survey.repeats)]
+    return replace(calibration, detector_offset=pooled(offsets))
+
+
+def trace_offset(trace: Trace, calibration: Calibration) -> Measured:
+    """What is left of the mean of x − u once the bead's own relaxation is accounted for."""
+    light, clock = float(calibration.power_curve.at(trace.drive.power)), calibration.clock
+    x, pull = calibration.positions(trace.codes, trace.rig), -math.expm1(-clock.relaxation(light))
+    ticks = len(x) - 1
+    seen = x[:-1].mean(dtype=float) + float(x[-1] - x[0]) / (pull * ticks)
+    error = clock.sigma * math.sqrt(2 * clock.relaxation(1) / ticks) / pull
+    return Measured(seen - trace.trap[:-1].mean(), error)
+
+
+def _fit(survey: Survey, traces: list[Trace], mapped: MapFit, config: Config) -> DynamicsFit:
+    model, sizes, evidence = survey.model, survey.sizes, []
+    passed = max(model.dynamics.noise_passed, 0.5)  # the rough lag holds the filter's too
+    for trace in traces:
+        light = survey.lights[trace.drive.power]
+        x = model.positions(trace.codes, survey.rig, light)
+        spectra = trace.spectra(x, light * sizes.rate, model.dynamics.signal_delay)
+        spectra = as_the_noise_felt_it(spectra, trace.drive, survey.softening / passed)
+        quiet = trace not in (survey.first.shaken, survey.loud)
+        evidence.append(Evidence(spectra, light, quiet))
+    guess = {
+        "rate": np.log([trace.light * sizes.rate for trace in evidence]),
+        "diffusion": math.log(1e18 * sizes.sigma**2 * sizes.rate),
+        "signal_delay": model.dynamics.signal_delay,
+    }
+    priors = {"gain": (1.0, math.hypot(mapped.gain.relative_error, _MAP_FORM))}
+    if survey.leak:
+        leak = survey.leak.widened(_LEAK_TIMING * survey.leak.value).scaled(1 / mean_slope(survey))
+        priors["leak"] = leak.value, leak.error
+    if diameter := config.calibration.bead_diameter:
+        options = fit_options(config)
+        kinematic = options.fluid_viscosity / options.fluid_density
+        root = diameter / 2 / math.sqrt(kinematic * survey.rig.tick)
+        priors["memory_root"] = root, _BEAD_SIZE * root
+    return fit_dynamics(evidence, guess, priors)
+
+
+def _baseline(rates: StaticRates, survey: Survey, config: Config) -> Baseline:
+    """The fit is in nm and ticks. The trap's drift counts as an error of its stiffness."""
+    power, tick = survey.baseline.drive.power, survey.rig.tick
+    doubt = math.hypot(rates.doubt(power), rates.drift)
+    rate = rates.fit.derive(lambda v: math.exp(rates.log_rate(v, power)))
+    per_area = rates.fit.derive(lambda v: math.exp(rates.log_rate(v, power) - v["diffusion"]))
+    return Baseline(
+        per_area.widened(doubt * per_area.value).scaled(1e18 * BOLTZMANN * config.temperature),
+        rates.fit.derive(lambda v: math.exp(v["diffusion"])).scaled(1e-18 / tick),
+        rate.widened(doubt * rate.value).scaled(1 / (2 * math.pi * tick)),
     )
 
 
-def _softening(found: Survey, gain: Measured) -> Measured | None:
-    slow, fast = found.lag_pair
-    rates = [reading.response.given_gain(gain).relaxation for reading in (slow, fast)]
-    ratio = quotient(*rates)
-    if fast.stretch <= slow.stretch or abs(math.log(ratio.value)) < 3.5 * ratio.relative_error:
-        return None
-    difference = Measured(math.log(ratio.value), ratio.relative_error)
-    return difference.scaled(1 / (fast.stretch - slow.stretch))
+def _power_curve(rates: StaticRates, survey: Survey) -> PowerCurve:
+    """A stiffness is a rate over the mobility at that power."""
+    best, top = rates.fit.best, rates.fit.model.top
+    baseline = rates.log_rate(best.values, survey.baseline.drive.power)
+
+    def stiffness(power: float) -> Measured:
+        def formula(values: Values) -> float:
+            warmth = (survey.lights[power] - 1) / max(top - 1, 1)
+            return math.exp(rates.log_rate(values, power) - baseline) / (
+                1 + values["heating"] * warmth
+            )
+
+        found = best.derive(formula)
+        return found.widened(found.value * math.hypot(rates.doubt(power), rates.drift))
+
+    return PowerCurve.fit(rates.powers, [stiffness(power) for power in rates.powers])
 
 
-def _misfit_warnings(found: Survey) -> list[str]:
-    misfit = found.baseline.response.misfit
-    if misfit < 0.05:
+def _efficiency(survey: Survey) -> Efficiency:
+    if not survey.efficiency:
+        return Efficiency([], [])
+    detector, rates = survey.model.detector, []
+    positions = [trace.drive.centre for trace in survey.efficiency]
+    for trace, slope in zip(
+        survey.efficiency, detector.slope(detector.rest[0] + np.array(positions)), strict=True
+    ):
+        rate = survey.rate(trace, survey.lights[survey.top])
+        rates.append(rate.widened(rate.value * _SLOPE_ERROR * (1 / slope - 1)))
+    return Efficiency.fit(positions, rates)
+
+
+def _misfit_warnings(fit: DynamicsFit) -> list[str]:
+    if fit.misfit < _MISFIT_WARNED:
         return []
     return [
-        f"The bead's noise departs from the model by {misfit:.0%} rms, so the errors of the "
-        "active calibration are too small. Look at the spectrum for vibration or a slow detector."
+        f"The bead departs from the rig's model, with a reduced χ² of {fit.misfit:.1f}, and the "
+        "errors were widened by its root. Look at the calibration's figures for vibration or for "
+        "a second bead."
     ]
-
-
-def _fit_spectrum(
-    trace: Trace, gain: Measured, config: Config, warnings: list[str]
-) -> SpectrumFit | None:
-    try:
-        fit = fit_trace(trace.signal / gain.value, 1 / config.device.tick, fit_options(config))
-    except FitError as error:
-        if config.calibration.method == "passive":
-            raise CalibrationError(f"the spectrum fit failed: {error}") from None
-        warnings.append(f"The spectrum gives no cross-check: {error}")
-        return None
-    warnings += [f"Spectrum at the baseline: {warning}" for warning in fit.warnings]
-    return fit
-
-
-def _from_spectrum(fit: SpectrumFit, gain: Measured, energy: float) -> _Baseline:
-    scale = Measured(1, 2 * gain.relative_error)
-    stiffness = quotient(Measured(energy, 0), product(fit.variance, scale))
-    return _Baseline(stiffness, product(fit.diffusion, scale), fit.corner_frequency)
-
-
-def _choose(
-    method: str, active: _Baseline, passive: _Baseline | None, warnings: list[str]
-) -> tuple[str, _Baseline]:
-    sharper = passive and passive.stiffness.relative_error < active.stiffness.relative_error
-    use_passive = method == "passive" or (method == "auto" and sharper)
-    name, chosen = ("passive", passive) if passive and use_passive else ("active", active)
-    if chosen.stiffness.relative_error > _IMPRECISE:
-        warnings.append(
-            f"κ₁ is known only to {chosen.stiffness.relative_error:.1%}, and so is every λ. "
-            "Lengthen calibration.duration."
-        )
-    return name, chosen
-
-
-def _equipartition(
-    trace: Trace, gain: Measured, noise: float, chosen: _Baseline, energy: float, tick: float
-) -> Measured | None:
-    time = np.linspace(-1, 1, len(trace.signal))
-    x = (trace.signal - trace.signal.mean()) / gain.value
-    variance = (x @ x - (x @ time) ** 2 / (time @ time)) / len(x) - noise**2
-    if variance <= 0:
-        return None
-    independent = math.pi * chosen.corner.value * len(x) * tick
-    return Measured(energy / variance, energy / variance / math.sqrt(independent))
-
-
-def _stokes(corner: Measured, config: Config) -> Measured | None:
-    if (diameter := config.calibration.bead_diameter) is None:
-        return None
-    drag = 3 * math.pi * fit_options(config).fluid_viscosity * diameter
-    return corner.scaled(2 * math.pi * drag)
-
-
-def _disagreements(method: str, chosen: Measured, checks: dict[str, Measured | None]) -> list[str]:
-    warnings = []
-    for name, other in checks.items():
-        if other is None:
-            continue
-        allowed = math.hypot(chosen.relative_error, other.relative_error, _SYSTEMATIC[name])
-        if abs(math.log(other.value / chosen.value)) > _DISAGREES * allowed:
-            label = "Stokes' drag" if name == "stokes" else f"the {name} method"
-            warnings.append(
-                f"κ₁ is {chosen.scaled(1e6)} pN/µm by the {method} calibration, and "
-                f"{other.scaled(1e6)} pN/µm by {label}. They disagree. {_CURES[name]}"
-            )
-    return warnings

@@ -109,7 +109,7 @@ def _require_relaxation(pull: float) -> None:
 
 def fit_broadband(y: Floats, u: Floats, delay: float | None = None) -> Response:
     """For a trap driven by white noise. The delay is fitted, near `delay` if that is given."""
-    strongest = _strongest_lag(y, u) if delay is None else max(math.floor(delay + 0.25), 0)
+    strongest = strongest_lag(y, u) if delay is None else max(math.floor(delay + 0.25), 0)
     spectra = _Spectra(y[strongest:], u[: len(u) - strongest], _TAPS)
     return spectra.fit(strongest + _TAPS.astype(float))
 
@@ -122,7 +122,8 @@ def fit_slow(y: Floats, u: Floats, delay: float) -> Response:
     return spectra.fit(np.array([delay]))
 
 
-def _strongest_lag(y: Floats, u: Floats) -> int:
+def strongest_lag(y: Floats, u: Floats) -> int:
+    """The whole ticks after which the signal answers white noise on the trap the most."""
     steps, kicks = np.diff(y[: _SEGMENT + 1]), np.diff(u[: _SEGMENT + 1], prepend=u[0])
     # With the drive's slow part differenced away, the running sum gives back each lag's weight.
     n = len(steps)

@@ -1,6 +1,5 @@
 """Stored calibrations: reading one, and whether it still holds."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
@@ -9,30 +8,22 @@ from pathlib import Path
 import h5py
 from pydantic import ValidationError
 
-from tweezer_ctl.base.errors import CalibrationError, InputError
-from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.calibration.probe import TRACES, Drive, Probe
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.calibration.probe import TRACES
 from tweezer_ctl.calibration.procedure import rig_identity
-from tweezer_ctl.calibration.response import fit_broadband
-from tweezer_ctl.calibration.sine import Reading, drive_frequency, product, quotient, unsoftened
-from tweezer_ctl.calibration.tuning import drive_amplitude
 from tweezer_ctl.config import Config
 from tweezer_ctl.physics.calibration import Calibration, from_text, to_text
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.formats import CALIBRATION, RUN, open_any
 
-CHECK_SECONDS = 2.0
-_TOLERANCE = 0.03
-_DELAY_TOLERANCE = 0.1  # ticks
-
 
 def store_calibration(edit: Edit, calibration: Calibration) -> Edit:
     edit.text("calibration/record", to_text(calibration))
     for name, value, units in (
-        ("stiffness", calibration.stiffness, "N/m"),
-        ("diffusion", calibration.diffusion, "m^2/s"),
+        ("stiffness", calibration.full_stiffness, "N/m"),
+        ("diffusion", calibration.full_diffusion, "m^2/s"),
         ("corner_frequency", calibration.corner_frequency, "Hz"),
-        ("detector_gain", calibration.detector_gain, "V/m"),
+        ("detector_gain", calibration.full_detector_gain, "V/m"),
         ("detector_offset", calibration.detector_offset, "m"),
         ("loop_delay", calibration.loop_delay, "ticks"),
     ):
@@ -98,7 +89,7 @@ def stored_calibration(config: Config) -> Calibration:
             f"{config.temperature:g} K. Calibrate again."
         )
         raise InputError(config.problem(place, message))
-    return calibration
+    return replace(calibration, length_error=config.device.length_error or calibration.length_error)
 
 
 def age_warnings(calibration: Calibration, config: Config) -> list[str]:
@@ -109,41 +100,3 @@ def age_warnings(calibration: Calibration, config: Config) -> list[str]:
         f"The calibration is old: it was made {age.total_seconds() / 3600:,.1f} hours ago, on "
         f"{calibration.created}. Calibrate again, or raise calibration.max_age."
     ]
-
-
-def check_against_bead(probe: Probe, config: Config, calibration: Calibration) -> Calibration:
-    """Measure briefly, and return the calibration with today's offset. Raises if it has changed."""
-    probe.bench.observer.stage("Checking the calibration against the bead")
-    clock, curve, rig = calibration.clock, calibration.power_curve, probe.rig
-    allowed = [n for n, volts in enumerate(curve.volts) if volts <= rig.max_power] or [0]
-    point = allowed[len(allowed) * 3 // 4]
-    expected = curve.stiffness[point].scaled(clock.relaxation(1))
-    drive = Drive(
-        power=curve.volts[point],
-        amplitude=drive_amplitude(config, calibration) * 0.8,
-        frequency=drive_frequency(expected.value, clock.tick, share=0.3),
-        noise=min(3 * clock.sigma, rig.max_deflection / 10),
-    )
-    trace = probe.record("check", drive, CHECK_SECONDS)
-    fit = fit_broadband(trace.signal, trace.trap)
-    reading = Reading.of(trace, fit)
-    factor = unsoftened(calibration.softening, reading.stretch, fit.variance().value)
-    ratios = {
-        "stiffness": quotient(product(fit.relaxation, factor), expected),
-        "detector's gain": quotient(fit.gain, calibration.detector_gain),
-        "diffusion": quotient(fit.diffusion.scaled(1 / clock.tick), calibration.diffusion),
-    }
-    changes = [f"the {name} is {r} times what it was" for name, r in ratios.items() if _moved(r)]
-    now, then = fit.delay, calibration.loop_delay
-    if abs(now.value - then.value) > max(_DELAY_TOLERANCE, 4 * math.hypot(now.error, then.error)):
-        changes.append(f"the loop delay is {now} ticks, and was {then}")
-    if changes:
-        raise CalibrationError(
-            f"the calibration of {calibration.created} does not fit this bead: "
-            f"{'; '.join(changes)}. Calibrate again, and start a new run."
-        )
-    return replace(calibration, detector_offset=reading.offset(calibration.detector_gain))
-
-
-def _moved(ratio: Measured) -> bool:
-    return abs(ratio.value - 1) > max(_TOLERANCE, 4.5 * ratio.error)

@@ -1,120 +1,203 @@
 """The measurements of a calibration, in order. Each sizes its drive from those before it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from tweezer_ctl.base.errors import CalibrationError
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.calibration.probe import Drive, Probe, Trace
-from tweezer_ctl.calibration.response import fit_broadband, fit_slow
-from tweezer_ctl.calibration.sine import Reading, drive_frequency, pooled, read_sine
-from tweezer_ctl.config.calibration import CalibrationSection
+from tweezer_ctl.calibration import light
+from tweezer_ctl.calibration.dynamics_fit import POWERS_APART, fit_rate
+from tweezer_ctl.calibration.first_look import step_seconds, take_first_look
+from tweezer_ctl.calibration.map_fit import MapFit, Scan, fit_map
+from tweezer_ctl.calibration.needs import Needs, find_needs
+from tweezer_ctl.calibration.probe import Y_FREQUENCY, Drive, Probe, Trace
+from tweezer_ctl.config import Config
+from tweezer_ctl.physics.protocols.base import Clock
+from tweezer_ctl.physics.rig_model import Detector, RigModel
 
-_STEP, _STEP_FREQUENCY = 120e-9, 5.0
-_DELAY_NOISE = 4.0  # σ
-_POWER_POINTS, _EFFICIENCY_POINTS = 7, 7
-_SLOW, _FAST = 0.2, 1.5  # of the corner frequency, to see the force at a short and a long lag
-_USABLE_RANGE = 0.8  # of the detector's
-
-
-def survey_seconds(section: CalibrationSection) -> float:
-    """The rig time of `survey`, with a tenth of a second between traces."""
-    scan = _EFFICIENCY_POINTS * (section.duration / 8 + 0.15) if section.efficiency_span else 0
-    quarters = (_POWER_POINTS + 2) * (section.duration / 4 + 0.1)
-    return _step_seconds(section) + 2.5 * section.duration + 0.4 + quarters + scan
-
-
-def _step_seconds(section: CalibrationSection) -> float:
-    return max(1.0, section.duration / 5)
+_FIRST_SCAN = 120e-9  # m: no further than the first steps went
+_ACROSS = 0.4  # the scan's y over its x
+_DIAGONAL = math.hypot(1, _ACROSS)
+_MEAN_PATH, _ANY_PATH = 0.78, 0.95  # of the fold's radius. The latter is with 4σ of thermal motion
+_FULL_SCALE = 0.9
+_POWER_STEP = 1.3  # in volts
+_TOO_STIFF = 1.0  # a tick: the bead then forgets most of its past between two samples
+_SOFTENED = 0.04  # which costs the loud noise a tenth of the stiffness
+_EFFICIENCY_POINTS = 7
 
 
-@dataclass(frozen=True)
+def survey_seconds(config: Config) -> float:
+    """The rig time of a survey, for the paper's bead and an AOD whose power goes as V²."""
+    section = config.calibration
+    powers = math.ceil(math.log(max(config.lambdas)) / math.log(_POWER_STEP) / 2)
+    durations = (
+        5.5 + 0.15 * powers + 0.5 * bool(powers) + (0.75 if section.efficiency_span else 0.1)
+    )
+    return step_seconds(section.duration) + durations * section.duration + 0.12 * (20 + powers)
+
+
 class Survey:
-    steps: Reading
-    delay: Reading
-    baseline: Reading
-    powers: list[Reading]
-    lag_pair: tuple[Reading, Reading]
-    scan: list[Reading]
-    passive: Trace
+    """Making one takes the traces. `model` is rough, and serves only to read them meanwhile."""
 
+    def __init__(self, probe: Probe, config: Config) -> None:
+        self._probe, self._config, self.rig = probe, config, probe.rig
+        self._duration = duration = config.calibration.duration
+        stage, base = probe.bench.observer.stage, self.rig.baseline_power
+        self.first = first = take_first_look(probe, duration)
+        self.sizes = first.sizes
+        usual = light.usual_sum(first.steps) if light.flicker([first.steps]) else None
+        self.model = RigModel(Detector.linear(first.gain), first.dynamics, usual)
 
-def survey(probe: Probe, section: CalibrationSection) -> Survey:
-    rig, stage, duration = probe.rig, probe.bench.observer.stage, section.duration
+        stage("Calibrating: the detector's range")
+        amplitude = config.calibration.drive_amplitude.resolve(self.sizes.sigma)
+        wanted = max(amplitude, self._needs().reach, config.calibration.efficiency_span)
+        self.range = self._find_range(wanted)
+        self._amplitude = min(amplitude, 0.75 * self.range)
 
-    stage("Calibrating: stepping the trap")
-    steps = _read_steps(probe, _step_seconds(section))
-    sigma = math.sqrt(steps.response.variance().value)
-    probe.settle_for(rig.tick / _rate(steps))
-    gain = steps.response.gain
-    room = _USABLE_RANGE * rig.input_range / abs(gain.value) - abs(steps.offset(gain).value)
-    room = min(room - 5 * sigma, rig.max_deflection)
-    if room < sigma:
-        raise CalibrationError(
-            "the bead's own motion nearly fills the QPD's input. Centre the QPD, or lower its gain."
-        )
-    amplitude = min(section.drive_amplitude.resolve(sigma), room)
+        stage("Calibrating: stiffness and diffusion")
+        self.baseline = self._sine("baseline", base, 1.0, duration)
+        self.sizes = replace(self.sizes, rate=self.rate(self.baseline, 1.0).value)
+        self.passive = probe.record("passive", Drive(power=base), duration)
 
-    stage("Calibrating: loop delay")
-    power = rig.baseline_power**0.3 * rig.max_power**0.7
-    noise = min(_DELAY_NOISE * sigma, rig.max_deflection / 5)
-    trace = probe.record("delay", Drive(power=power, noise=noise), duration / 2)
-    delay = Reading.of(trace, fit_broadband(trace.signal, trace.trap))
-    ticks = delay.response.delay.value
+        stage("Calibrating: stiffness against power")
+        self.lights = {self.baseline.drive.power: 1.0}  # roughly, by the drive in volts
+        self.softening = self._rough_softening()
+        # Chance alone must not raise the power.
+        softened = self.softening * self.first.shaken.drive.noise**2 > _SOFTENED
+        needs = self._needs(self.softening * softened)
+        self.ladder = self._climb(needs.weakest) + self._climb(needs.strongest)
+        self.top = power = max(self.lights, key=self.lights.__getitem__)
+        top_light, raised = self.lights[power], self.lights[power] > 1
+        self.leak = self._find_leak(power, top_light) if top_light > POWERS_APART else None
 
-    def sine(name: str, drive: Drive, seconds: float, rate: float, *share: float) -> Reading:
-        frequency = drive_frequency(rate, rig.tick, *share)
-        drive = replace(drive, amplitude=amplitude, frequency=frequency)
-        return read_sine(probe, name, drive, seconds, ticks)
+        stage("Calibrating: the detector's filter, and the water's memory")
+        self.loud = self._sine("broadband", power, top_light, duration / 2, loud=True)
+        stage("Calibrating: the detector's map")
+        self.map = self._scan("map", self.range, power, top_light, 1.5 * duration)
+        self.axes = self._both_axes(power, top_light)
+        self.efficiency = self._along_x(power, top_light)
+        stage("Calibrating: drift")
+        self.repeats = [self._sine("power", power, top_light, 0.4 * duration)] if raised else []
+        self.repeats.append(self._sine("baseline", base, 1.0, duration))
 
-    stage("Calibrating: stiffness and diffusion")
-    baseline = sine("baseline", Drive(power=rig.baseline_power), duration, _rate(steps))
-    passive = probe.record("passive", Drive(power=rig.baseline_power), duration)
+    def rate(self, trace: Trace, light: float) -> Measured:
+        """κ/γ₀ a tick, by the model as it stands. `light` is rough."""
+        x, dynamics = self.model.positions(trace.codes, self.rig, light), self.model.dynamics
+        guess = light * self.sizes.rate
+        return fit_rate(trace.spectra(x, guess, dynamics.signal_delay), dynamics, guess)
 
-    stage("Calibrating: stiffness against power")
-    powers: list[Reading] = []
-    exponent = math.log(_rate(delay) / _rate(baseline)) / math.log(power / rig.baseline_power)
-    for volts in np.geomspace(rig.baseline_power, rig.max_power, _POWER_POINTS + 1)[1:]:
-        last = powers[-1] if powers else baseline
-        rate = _rate(last) * (volts / last.drive.power) ** min(max(exponent, 0), 2)
-        powers.append(sine("power", Drive(power=min(volts, rig.max_power)), duration / 4, rate))
-    top = max(powers, key=_rate)
-    strongest = Drive(power=min(top.drive.power, rig.max_power))
-    slow = sine("short_lag", strongest, duration / 4, _rate(top), _SLOW)
-    fast = sine("long_lag", strongest, duration / 4, _rate(top), _FAST)
+    def fit_map(self, trace: Trace, light: float, leak: float = 0.0) -> MapFit:
+        model, drive, rate = self.model, trace.drive, light * self.sizes.rate
+        volts = np.stack([model.volts(trace.codes, f"qpd_{a}", self.rig, light) for a in "xy"])
+        amplitudes = np.array([drive.amplitude, drive.amplitude_y])
+        omega, skip = trace.omega * np.array([1, Y_FREQUENCY]), round(4 / rate)
+        scan = Scan.of(volts, amplitudes, omega, model.dynamics.signal_delay, skip)
+        spread, final = self.sizes.sigma**2 / light, trace.path.endswith("map")
+        return fit_map(scan, self.first.gain, rate, spread, leak, final=final)
 
-    scan = []
-    if (span := min(section.efficiency_span, (room - amplitude) * 0.999)) > sigma:
-        stage("Calibrating: AOD efficiency")
-        for centre in np.linspace(-span, span, _EFFICIENCY_POINTS):
-            drive = Drive(power=powers[-2].drive.power, centre=float(centre))
-            scan.append(sine("efficiency", drive, duration / 8, _rate(powers[-2])))
-    return Survey(steps, delay, baseline, powers, (slow, fast), scan, passive)
+    def _needs(self, softening: float = 0.0) -> Needs:
+        tick, config = self.rig.tick, self._config
+        clock = Clock(tick, self.sizes.sigma, tick / self.sizes.rate, config.temperature)
+        return find_needs(config, clock, max(self.model.dynamics.signal_delay, 0), softening)
 
+    def _sine(
+        self, name: str, power: float, light: float, seconds: float, loud: bool = False
+    ) -> Trace:
+        noise = self.sizes.loud(light) if loud else self.sizes.quiet(light)
+        frequency = self.sizes.frequency(self._amplitude, light)
+        drive = Drive(power=power, noise=noise, amplitude=self._amplitude, frequency=frequency)
+        return self._probe.record(name, drive, max(seconds, 2 / frequency, 0.1))
 
-def pooled_gain(found: Survey) -> Measured:
-    """A fast sine mistakes an error in the delay for one in the gain, so that is included."""
-    readings = [found.baseline, *found.powers, *found.lag_pair]
-    gain = pooled([reading.response.gain for reading in readings])
-    rate = max(map(_rate, readings))
-    return gain.widened(gain.value * 0.4 * rate * found.delay.response.delay.error)
+    def _scan(
+        self, name: str, amplitude: float, power: float, light: float, seconds: float
+    ) -> Trace:
+        frequency = self.sizes.scan_frequency(amplitude, light)
+        across = _ACROSS * amplitude * self._probe.bench.device.capabilities.y_axis
+        drive = Drive(power=power, amplitude=amplitude, frequency=frequency, amplitude_y=across)
+        return self._probe.record(name, drive, max(seconds, 2.5 / frequency))
 
+    def _find_leak(self, power: float, top_light: float) -> Measured:
+        """The share of the trap's position that the detector shows at this power."""
+        drive = Drive(power=power, other_power=self.rig.baseline_power)
+        seconds, sides = max(self._duration / 20, 0.1), (-0.8 * self.range, 0.8 * self.range)
+        turns = [self._probe.record("leak", replace(drive, centre=x), seconds) for x in sides]
+        leak, in_sum = light.leaks(turns, self.model)
+        if self.model.usual_sum:
+            self.model = replace(self.model, sum_leak=in_sum / (top_light - 1))
+        return leak.scaled(top_light / (top_light - 1))
 
-def _rate(reading: Reading) -> float:
-    return reading.response.relaxation.value
+    def _both_axes(self, power: float, light: float) -> Trace | None:
+        """A sine on each axis, fast enough that the bead's lag shows the stiffness."""
+        if not self._probe.bench.device.capabilities.y_axis:
+            return None
+        size = 0.7 * self._amplitude
+        frequency = self.sizes.frequency(size, light)
+        drive = Drive(power=power, amplitude=size, amplitude_y=size, frequency=frequency)
+        return self._probe.record("axes", drive, max(0.15 * self._duration, 4 / frequency))
 
+    def _find_range(self, wanted: float) -> float:
+        """Scan further and further, but never as far as the scan before says is too far."""
+        rig, sigma = self.rig, self.sizes.sigma
+        wanted = min(max(wanted, _FIRST_SCAN), rig.max_deflection - 2 * self.sizes.loud(1))
+        amplitude = min(_FIRST_SCAN, wanted)
+        while True:
+            trace = self._scan("range", amplitude, rig.baseline_power, 1.0, self._duration / 20)
+            found = self.fit_map(trace, 1.0)
+            self.model = replace(self.model, detector=found.detector)
+            down, up = found.detector.usable(_FULL_SCALE * rig.input_range, _ANY_PATH)
+            room = min(min(-down, up) - 4 * sigma, _MEAN_PATH * found.detector.fold) / _DIAGONAL
+            if room < sigma:
+                raise CalibrationError(
+                    f"the QPD follows the bead for only {min(-down, up) * 1e9:.0f} nm, and "
+                    f"the bead moves by {sigma * 1e9:.0f} nm rms. Centre the QPD, lower its gain, "
+                    "or raise device.baseline_power."
+                )
+            unseen = _MEAN_PATH / math.sqrt(2 * found.bend_limit) / _DIAGONAL
+            further = min(wanted, room, max(min(2 * amplitude, unseen), 1.25 * amplitude))
+            if further < 1.15 * amplitude:
+                return further
+            amplitude = further
 
-def _read_steps(probe: Probe, seconds: float) -> Reading:
-    rig = probe.rig
-    step = min(_STEP, rig.max_deflection / 2)
-    drive = Drive(power=rig.baseline_power, amplitude=step, frequency=_STEP_FREQUENCY, square=True)
-    trace = probe.record("steps", drive, seconds)
-    reading = Reading.of(trace, fit_slow(trace.signal, trace.trap, delay=1))
-    if reading.response.gain.relative_error > 0.25:
-        raise CalibrationError(
-            f"the QPD's x signal does not follow steps of the trap of ±{step * 1e9:.0f} nm. Check "
-            "that a bead is trapped and that x is wired to x, with 'tweezer check'."
-        )
-    return reading
+    def _rough_softening(self) -> float:
+        """1/2w² of the trap's force, from two strengths of noise. Chance can make it negative."""
+        loud, quiet = self.first.shaken, self.baseline
+        factor = (self.sizes.rate / self.rate(loud, 1.0).value) ** (2 / 3)
+        room = loud.drive.noise**2 - factor * quiet.drive.noise**2
+        return (factor - 1) / (2 * max(room, quiet.drive.noise**2))
+
+    def _climb(self, target: float) -> list[Trace]:
+        """From the baseline power to that of `target`·κ₁, or as near as the rig goes."""
+        rig, traces = self.rig, []
+        power, reached, exponent = rig.baseline_power, 1.0, 2.0
+        direction = 1 if target > 1 else -1
+        while (
+            direction * math.log(target / reached) > 0.05 and reached * self.sizes.rate < _TOO_STIFF
+        ):
+            step = np.clip((target / reached) ** (1 / exponent), 1 / _POWER_STEP, _POWER_STEP)
+            further = float(np.clip(power * step, rig.min_power, rig.max_power))
+            if abs(further / power - 1) < 0.01:
+                break
+            guess = reached * (further / power) ** exponent
+            traces.append(self._sine("power", further, guess, 0.15 * self._duration))
+            now = self.rate(traces[-1], guess).scaled(1 / self.sizes.rate)
+            self.lights[traces[-1].drive.power] = now.value
+            if direction * (now.value - reached) < -5 * now.error:
+                break  # past the drive of greatest diffraction
+            exponent = min(max(math.log(now.value / reached) / math.log(further / power), 0.7), 2.5)
+            power, reached = further, now.value
+        return traces
+
+    def _along_x(self, power: float, light: float) -> list[Trace]:
+        span = min(self._config.calibration.efficiency_span, self.range)
+        if not self.model.detector.is_linear:
+            span = min(span, self.range - 2 * self.sizes.sigma)
+        if span < self.sizes.sigma:
+            return []
+        self._probe.bench.observer.stage("Calibrating: AOD efficiency")
+        noise, seconds = self.sizes.loud(light), max(0.08 * self._duration, 0.1)
+        return [
+            self._probe.record("efficiency", Drive(power=power, centre=x, noise=noise), seconds)
+            for x in np.linspace(-span, span, _EFFICIENCY_POINTS).tolist()
+        ]

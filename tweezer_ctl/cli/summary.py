@@ -9,6 +9,7 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.cli.common import print_json, print_warnings
 from tweezer_ctl.cli.encoding import as_printed
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.report.effects import effects
 
 
 def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -29,14 +30,17 @@ def print_calibration(calibration: Calibration) -> None:
     clock = calibration.clock
     click.echo(
         f"Calibration ({calibration.method}, {calibration.created})\n"
-        f"  κ₁ = {calibration.stiffness.scaled(1e6)} pN/µm, "
-        f"D = {calibration.diffusion.scaled(1e12)} µm²/s, "
+        f"  κ₁ = {calibration.full_stiffness.scaled(1e6)} pN/µm, "
+        f"D = {calibration.full_diffusion.scaled(1e12)} µm²/s, "
         f"corner {calibration.corner_frequency} Hz\n"
         f"  σ = {clock.sigma * 1e9:.2f} nm, τ = {clock.tau * 1e3:.3f} ms, "
         f"loop delay {calibration.loop_delay} ticks\n"
-        f"  detector gain {calibration.detector_gain.scaled(1e-6)} V/µm, "
-        f"offset {calibration.detector_offset.scaled(1e9)} nm\n"
+        f"  detector gain {calibration.full_detector_gain.scaled(1e-6)} V/µm, "
+        f"offset {calibration.detector_offset.scaled(1e9)} nm"
     )
+    for effect in effects(calibration):
+        click.echo(f"  found: {effect.name} {effect.size} {effect.unit}".rstrip())
+    click.echo()
 
 
 def show_results(results: Results, as_json: bool, said_elsewhere: Sequence[str] = ()) -> None:

@@ -49,7 +49,7 @@ def calibrate(
     path = Path(output) if output else dated_name(config, "-calibration")
     require_folder(path)
     section, observer = config.calibration, Observers(observers)
-    seconds = survey_seconds(section) + 2 * len(config.lambdas) * section.duration
+    seconds = survey_seconds(config) + 2 * len(config.lambdas) * section.duration
     require_space(path.parent, _BYTES_A_FRAME * seconds / config.device.tick)
     with stoppable(stop, observer, path):
         recording = Recording(config, path, CALIBRATION, Progress(), observer, stop)
@@ -64,7 +64,7 @@ def calibrate(
     calibration, figure = load_calibration(path), None
     observer.stage("Drawing the fits")
     try:
-        from tweezer_ctl.report.calibration import save_figures
+        from tweezer_ctl.report.calibration_sheet import save_figures
 
         figure = save_figures(path, config)
     except Exception as error:

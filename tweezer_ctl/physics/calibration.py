@@ -1,14 +1,19 @@
 """What a calibration found, in SI units."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from pydantic import TypeAdapter
 
+from hal.rig import Rig
 from tweezer_ctl.base.measured import Measured, to_json
 from tweezer_ctl.physics.curves import Efficiency, PowerCurve
 from tweezer_ctl.physics.protocols.base import BOLTZMANN, Clock
+from tweezer_ctl.physics.rig_model import Codes, Detector, Dynamics, RigModel
+from tweezer_ctl.physics.saturation import felt_stiffness, spread
 
 Record = TypeVar("Record")
 
@@ -33,6 +38,7 @@ class Tuning:
     variance_ratio: Measured  # by the fitted response, which is more precise than by the samples
     offset: Measured
     trace: str
+    rest_y: float | None = None  # where the detector showed the bead along y
 
 
 @dataclass(frozen=True)
@@ -56,17 +62,103 @@ class Calibration:
     spectrum_model: str | None
     tunings: list[Tuning] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    model: RigModel | None = None  # None in format 1, which took the rig to be ideal
+    length_error: float = 0.0  # relative, of the deflector's scale
+
+    @property
+    def rig_model(self) -> RigModel:
+        """How the bead answers the trap, and how the detector shows it."""
+        if self.model:
+            return self.model
+        detector = Detector.linear(self.detector_gain.value, self.detector_offset.value)
+        dynamics = Dynamics(delay=self.loop_delay.value)
+        return RigModel(detector, dynamics, delay_error=self.loop_delay.error)
+
+    @property
+    def signal_delay(self) -> Measured:
+        """The ticks from a set-point to its sample: the loop's delay and the filter's."""
+        return Measured(self.rig_model.dynamics.signal_delay, self.rig_model.delay_error)
+
+    def positions(self, codes: Codes, rig: Rig) -> NDArray:
+        """The bead's x in metres, with the detector's offset, from the fields of frames."""
+        model = self.rig_model
+        light: NDArray | float = 1.0
+        if "power" in model.channels:
+            power = codes["power"]
+            steady = power.size and power.min() == power.max()
+            drive = rig.code_to_power(power.flat[0] if steady else power)
+            light = self.power_curve.at(drive.clip(rig.min_power)).astype(np.float32)
+        return model.positions(codes, rig, light)
+
+    def linear_codes(self, codes: Codes, rig: Rig) -> NDArray:
+        """What the QPD's x would have read, were it linear, square, steady and free of leaks."""
+        if self.rig_model.is_plain:
+            return codes["qpd_x"]
+        return self.positions(codes, rig) * (self.detector_gain.value / rig.volts_per_input_code)
+
+    def variance_seen(self, lambda_: float, stiffness: float) -> float:
+        """The share of a tuned bead's variance that passes the detector's filter."""
+        dynamics, rate = self.rig_model.dynamics, self.clock.relaxation(lambda_ * stiffness)
+        injected = dynamics.noise_gain(rate) / dynamics.unfiltered().noise_gain(rate)
+        return dynamics.thermal_share(rate) / lambda_ + injected * (1 - 1 / lambda_)
+
+    def slow_heat(self, lambda_: float, stiffness: float = 1.0) -> float:
+        """By what share a tuned bead is hotter in its slowest motions than its variance says.
+
+        Memory and the AOD's lag take from the injected noise at high frequencies alone.
+        """
+        bead = replace(self.rig_model.dynamics.unfiltered(), delay=0.0)
+        rate = self.clock.relaxation(lambda_ * stiffness)
+        return (math.tanh(rate / 2) / bead.noise_gain(rate) - 1) * max(1 - 1 / lambda_, 0)
+
+    def power_for(self, stiffness: ArrayLike, rig: Rig) -> NDArray[np.float64]:
+        """The drive in volts for a stiffness in units of κ₁, within the rig's limits."""
+        volts, reached = self.power_curve.rising(rig.min_power, rig.max_power)
+        return np.interp(np.asarray(stiffness), reached, volts).clip(rig.min_power, rig.max_power)
+
+    def detector_reach(self, rig: Rig) -> float:
+        """How far from the centre the bead may go, in metres, and still be measured."""
+        detector, sigma = self.rig_model.detector, self.clock.sigma
+        down, up = detector.usable(rig.input_range)
+        if detector.is_linear:
+            return min(-down, up)
+        # The bead's own motion carried the scan further. Its rare excursions may pass the map's
+        # end: they read a little short, where a full input would spoil the trial.
+        lowest, highest = detector.usable(rig.input_range, share=4)
+        return min(min(-down, up, detector.scanned + 3 * sigma) + 1.5 * sigma, -lowest, highest)
+
+    @property
+    def full_stiffness(self) -> Measured:
+        """κ₁ with the error of the length scale too. λ and the work do not depend on that."""
+        return self.stiffness.widened(2 * self.length_error * self.stiffness.value)
+
+    @property
+    def full_diffusion(self) -> Measured:
+        """D with the error of the length scale too."""
+        return self.diffusion.widened(2 * self.length_error * self.diffusion.value)
+
+    @property
+    def full_detector_gain(self) -> Measured:
+        """The gain with the error of the length scale too."""
+        return self.detector_gain.widened(self.length_error * self.detector_gain.value)
 
     @property
     def clock(self) -> Clock:
         sigma = math.sqrt(BOLTZMANN * self.temperature / self.stiffness.value)
         tau = 1 / (2 * math.pi * self.corner_frequency.value)
-        return Clock(float(self.rig["tick"]), sigma, tau, self.temperature)
+        return Clock(float(self.rig["tick"]), sigma, tau, self.temperature, self.rig_model.heating)
 
     @property
     def saturation(self) -> float:
-        """The softening as a plain number, which is 0 for a harmonic trap."""
-        return self.softening.value if self.softening else 0.0
+        """The softening as noise on the set-point feels it. It is 0 for a harmonic trap."""
+        return float(self.softening or 0) * self.rig_model.dynamics.noise_passed
+
+    def felt(self, stiffness: float, noise: float, sine_lag: float = 0.0) -> float:
+        """The share of a trap of this many κ₁ that the bead feels. Lengths are in metres."""
+        clock, passed = self.clock, self.rig_model.dynamics.noise_passed
+        thermal = clock.sigma**2 / stiffness
+        along = spread(noise, passed, clock.relaxation(stiffness), sine_lag) + thermal
+        return float(felt_stiffness(float(self.softening or 0), along, thermal))
 
     def full_lambda(self, tuning: Tuning) -> Measured:
         """λ with the baseline's error too."""
@@ -79,16 +171,19 @@ class Calibration:
             "rig": self.rig["name"],
             "method": self.method,
             "temperature_K": self.temperature,
-            "stiffness_pN_per_um": to_json(self.stiffness, 1e6),
-            "diffusion_um2_per_s": to_json(self.diffusion, 1e12),
+            "stiffness_pN_per_um": to_json(self.full_stiffness, 1e6),
+            "diffusion_um2_per_s": to_json(self.full_diffusion, 1e12),
             "corner_frequency_Hz": to_json(self.corner_frequency),
             "loop_delay_ticks": to_json(self.loop_delay),
-            "detector_gain_V_per_um": to_json(self.detector_gain, 1e-6),
+            "detector_gain_V_per_um": to_json(self.full_detector_gain, 1e-6),
+            "length_scale_relative_error": self.length_error,
             "detector_offset_nm": to_json(self.detector_offset, 1e9),
             "detector_noise_nm": self.detector_noise * 1e9,
             "sigma_nm": clock.sigma * 1e9,
             "tau_ms": clock.tau * 1e3,
             "trap_width_nm": to_json(self.trap_width, 1e9),
+            "signal_delay_ticks": to_json(self.signal_delay),
+            "effects": {name: to_json(size) for name, size in self.rig_model.effects.items()},
             "spectrum_model": self.spectrum_model,
             "stiffness_cross_checks_pN_per_um": {
                 name: to_json(value, 1e6) for name, value in self.cross_checks.items()

@@ -4,15 +4,18 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from tweezer_ctl.base.errors import CalibrationError
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.protocols.schedule import Floats
+
+Floats = NDArray[np.float64]
 
 _GOOD_FIT = 0.01  # chance of a χ² this large
 _MOST_TERMS = 6
+_SQUARE_LAW = Measured(math.exp(2), 0.5 * math.exp(2))  # an exponent of 2 ± 0.5
+_BEYOND = 1.2  # times the highest drive that was measured: the curve is trusted this far
 
 
 def _fit_logs(basis: Floats, points: list[Measured]) -> tuple[Floats, Floats, float]:
@@ -35,9 +38,11 @@ class PowerCurve:
     @classmethod
     def fit(cls, volts: list[float], stiffness: list[Measured]) -> "PowerCurve":
         """With the fewest terms that describe the points."""
-        for terms in range(2, min(_MOST_TERMS, len(volts) - 1) + 1):
-            coefficients, _, chi_squared = _fit_logs(_power_basis(volts, terms), stiffness)
-            if special.chdtrc(len(volts) - terms, chi_squared) > _GOOD_FIT:
+        for terms in range(2, max(min(_MOST_TERMS, len(volts) - 1), 2) + 1):
+            # With few points, the light is taken to go about as the square of the drive.
+            basis = np.vstack([_power_basis(volts, terms), np.eye(terms)[1]])
+            coefficients, _, chi_squared = _fit_logs(basis, [*stiffness, _SQUARE_LAW])
+            if special.chdtrc(max(len(volts) - terms, 1), chi_squared) > _GOOD_FIT:
                 break
         if stiffness[-1].value < stiffness[0].value - 5 * stiffness[0].error:
             raise CalibrationError(
@@ -51,7 +56,7 @@ class PowerCurve:
 
     def rising(self, lowest: float, highest: float) -> tuple[Floats, Floats]:
         """Drives, and their stiffness, up to where it stops rising."""
-        volts = np.geomspace(lowest, highest, 2000)
+        volts = np.geomspace(lowest, min(highest, _BEYOND * max(self.volts)), 2000)
         stiffness = self.at(volts)
         top = int(stiffness.argmax()) + 1
         bottom = int(stiffness[:top].argmin())

@@ -5,9 +5,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+Width = TypeVar("Width", float, NDArray[np.float64])
 
 
 def noise_width(
@@ -18,7 +21,7 @@ def noise_width(
     return np.sqrt(max(1 - 1 / lambda_, 0) / (k * np.tanh(relaxation * k / 2)))
 
 
-def softened_by(softening: float, noise: float) -> float:
+def softened_by(softening: float, noise: Width) -> Width:
     """The factor by which noise weakens a force −κ·d·exp(−softening·d²), in any unit of length."""
     return (1 + 2 * max(softening, 0) * noise**2) ** 1.5
 

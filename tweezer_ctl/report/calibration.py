@@ -1,10 +1,8 @@
 """A calibration's fits, drawn over the raw traces that they came from."""
 
 import math
-import os
+from collections.abc import Iterable
 from functools import cached_property, partial
-from itertools import count
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -13,34 +11,18 @@ from matplotlib.axes import Axes
 from scipy import fft
 
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.calibration.procedure import fit_options
 from tweezer_ctl.calibration.response import Floats
 from tweezer_ctl.calibration.reuse import read_calibration
-from tweezer_ctl.config import Config
+from tweezer_ctl.physics.rig_model import Codes
 from tweezer_ctl.physics.spectrum import FitError, FitOptions, SpectrumFit, fit_trace
-from tweezer_ctl.report.destinations import write_new
 from tweezer_ctl.report.marks import BLUE, GREY, VERMILION, curve, level, measured, points
-from tweezer_ctl.report.plate import NothingToShow, Plate, encode, house_style
+from tweezer_ctl.report.plate import NothingToShow, Plate
 from tweezer_ctl.report.spectrum import draw_allan, draw_residuals, draw_spectrum
-from tweezer_ctl.storage.formats import CALIBRATION, RUN, open_any
 from tweezer_ctl.storage.frames import read_rig
 
 _NM = 1e9
 _POINTS = 24
 _MOST_SAMPLES = 2**19  # of a driven trace
-
-
-def save_figures(path: Path | str, config: Config) -> Path:
-    """Draw the fits of a calibration file into a new PNG beside it, and return its path."""
-    path = Path(path)
-    with open_any(path, CALIBRATION, RUN) as file, house_style():
-        fits = Fits(file, fit_options(config))
-        plates = response_plate(fits), spectrum_plate(fits), stiffness_plate(fits)
-        image = encode(Plate("", [p for plate in plates for p in plate.panels]).draw(), "png")
-    names = (path.with_name(f"{path.stem}{f'-{n}' if n > 1 else ''}.png") for n in count(1))
-    target = next(name for name in names if not os.path.lexists(name))
-    write_new(target, image)
-    return target
 
 
 class Fits:
@@ -51,27 +33,35 @@ class Fits:
             raise InputError(f"{file.filename} ended before it was calibrated. Calibrate again.")
         self.file, self.record, self.rig, self._options = file, record, read_rig(file), options
 
+    def codes(self, name: str, fields: Iterable[str], most: int | None = _MOST_SAMPLES) -> Codes:
+        group = self.file[self.record.traces[name]]
+        return {field: group[field][:most] for field in fields}
+
     def trace(self, name: str, most: int | None = _MOST_SAMPLES) -> tuple[Floats, Floats]:
         """The bead's x and the trap's, in metres."""
-        group = self.file[self.record.traces[name]]
-        x = self.rig.code_to_volts(group["qpd_x"][:most]) / self.record.detector_gain.value
-        return x - self.record.detector_offset.value, self.rig.code_to_position(
-            group["aod_x"][:most]
-        )
+        codes = self.codes(name, {*self.record.rig_model.channels, "aod_x"}, most)
+        x = self.record.positions(codes, self.rig).astype(float)
+        return x - self.record.detector_offset.value, self.rig.code_to_position(codes["aod_x"])
 
     def drive(self, name: str, setting: str) -> float:
         return float(self.file[self.record.traces[name]].attrs[setting])
 
-    def follower(self, trap: Floats) -> Floats:
-        """Where the calibration says that a bead with no noise would be, at the baseline power."""
-        record = self.record
-        forgotten = math.ceil(20 / record.clock.relaxation(1) + record.loop_delay.value)
-        size = fft.next_fast_len(len(trap) + forgotten + 2, real=True)
-        decay = math.exp(-record.clock.relaxation(1))
-        back = np.exp(-2j * np.pi * fft.rfftfreq(size))
-        whole, fraction = divmod(record.loop_delay.value, 1)
-        delay = back ** (whole + 1) * (1 - fraction + fraction * back)
-        response = (1 - decay) * delay / (1 - decay * back)
+    def light(self, name: str) -> float:
+        return float(self.record.power_curve.at(self.drive(name, "power_V")))
+
+    def rate(self, name: str) -> float:
+        """κ/γ₀ a tick, as the bead felt it under that trace's noise."""
+        light, record = self.light(name), self.record
+        return record.clock.relaxation(light) * record.felt(light, self.drive(name, "noise_m"))
+
+    def follower(self, trap: Floats, name: str) -> Floats:
+        """Where the calibration says that a bead with no thermal motion would be seen."""
+        dynamics, rate = self.record.rig_model.dynamics, self.rate(name)
+        size = fft.next_fast_len(
+            len(trap) + math.ceil(20 / rate + dynamics.signal_delay), real=True
+        )
+        omega, nodes = 2 * np.pi * fft.rfftfreq(size), np.geomspace(rate / 1e3, np.pi, 1500)
+        response = np.interp(omega, nodes, dynamics.response(nodes, rate))
         return trap[0] + fft.irfft(fft.rfft(trap - trap[0], size) * response, size)[: len(trap)]
 
     @cached_property
@@ -90,7 +80,7 @@ class Fits:
 def response_plate(fits: Fits) -> Plate:
     return Plate(
         "The mean response to steps, to white noise and to a sine, with standard errors. Lines "
-        "are what the calibration's gain, corner frequency and delay predict. The lag in (b) is "
+        "are what the calibration's model of the rig predicts. The lag in (b) is "
         "from a move of the trap to the tick in which the bead is seen to answer.",
         [partial(_steps, fits), partial(_delay, fits), partial(_sine, fits)],
     )
@@ -106,7 +96,7 @@ def _steps(fits: Fits, ax: Axes) -> None:
     ticks = np.arange(-(length // 6), length)
     x, model, trap = (
         v[edges[:, None] + ticks] * np.sign(trap[edges, None]) * _NM
-        for v in (x, fits.follower(trap), trap)
+        for v in (x, fits.follower(trap, "steps"), trap)
     )
     time, shown = ticks * fits.rig.tick * 1e3, slice(None, None, max(len(ticks) // _POINTS, 1))
     error = x.std(axis=0, ddof=1) / math.sqrt(len(x))
@@ -119,15 +109,17 @@ def _steps(fits: Fits, ax: Axes) -> None:
 def _delay(fits: Fits, ax: Axes) -> None:
     """The trap's noise is white, so its correlation with the bead's kicks is the delay itself."""
     record, (x, trap) = fits.record, fits.trace("delay")
-    stiffness = float(record.power_curve.at(fits.drive("delay", "power_V")))
-    kicks = x[1:] - math.exp(-record.clock.relaxation(stiffness)) * x[:-1]
-    delay, trap = record.loop_delay, trap[:-1] - trap.mean()
+    delay, rate = record.signal_delay, fits.rate("delay")
+    kicks, ticks = x[1:] - math.exp(-rate) * x[:-1], np.arange(len(x) - 1)
+    sine = np.sin(2 * np.pi * fits.drive("delay", "frequency_Hz") * fits.rig.tick * ticks)
+    noise = trap[:-1] - fits.drive("delay", "amplitude_m") * sine
+    unit = -math.expm1(-rate) * (noise @ noise)
     lags = np.arange(max(round(delay.value) - 3, 0), round(delay.value) + 5)
-    weights = np.array([kicks[lag:] @ trap[: len(trap) - lag] for lag in lags])
-    error = kicks.std() * trap.std() * math.sqrt(len(trap)) / abs(weights.sum())
-    pure = (1 - np.abs(lags - delay.value)).clip(0)
-    curve(ax, lags, pure, "a pure delay", drawstyle="steps-mid")
-    points(ax, lags, weights / weights.sum(), error, "bead", ms=4.5)
+    weights = np.array([kicks[lag:] @ noise[: len(noise) - lag] for lag in lags]) / unit
+    error = kicks.std() * noise.std() * math.sqrt(len(noise)) / unit
+    taps = record.rig_model.dynamics.kicks(rate)[lags] / -math.expm1(-rate)
+    curve(ax, lags, taps, "calibration", drawstyle="steps-mid")
+    points(ax, lags, weights, error, "bead", ms=4.5)
     ax.set(title=f"Delay: {delay} ticks", xlabel="lag (ticks)", ylabel="share of the response")
     ax.set(xticks=lags, ylim=(None, 1.3))
     ax.legend(loc="upper right")
@@ -142,7 +134,7 @@ def _sine(fits: Fits, ax: Axes) -> None:
     bins = (cycles * _POINTS).astype(np.intp)
     x, model, trap = (
         (np.bincount(bins, v * _NM) / np.bincount(bins))[: whole * _POINTS].reshape(whole, -1)
-        for v in (x - x.mean(), fits.follower(trap), trap)
+        for v in (x - x.mean(), fits.follower(trap, "baseline"), trap)
     )
     phase = (np.arange(_POINTS) + 0.5) * 360 / _POINTS
     curve(ax, phase, trap.mean(axis=0), "trap", color=GREY, ls="--")
@@ -205,7 +197,7 @@ def stiffness_plate(fits: Fits) -> Plate:
 
 def _power(fits: Fits, ax: Axes) -> None:
     found = fits.record.power_curve
-    volts = np.linspace(min(found.volts), max(found.volts), 80)
+    volts = np.linspace(0.95 * min(found.volts), 1.05 * max(found.volts), 80)
     curve(ax, volts, found.at(volts), "fit")
     measured(ax, found.volts, found.stiffness, "measured")
     ax.set(title="Power", xlabel="power drive (V)", ylabel="stiffness (κ₁)", ylim=(0, None))

@@ -50,7 +50,7 @@ def job_of(scale: Scale) -> Ensemble:
         int(np.sum(direction > 0)),
         int(np.sum(direction < 0)),
         scale.setup.layout.wait,
-        max(scale.calibration.loop_delay.value, 0.0),
+        max(scale.calibration.signal_delay.value, 0.0),
     )
 
 

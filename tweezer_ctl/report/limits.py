@@ -68,7 +68,7 @@ def expected_clamped_share(scale: Scale, rig: Rig) -> float:
 
 def _noise(scale: Scale) -> Floats:
     """In σ, at each step."""
-    lambda_, delay = scale.setup.lambda_.value, scale.calibration.loop_delay.value
+    lambda_, delay = scale.setup.lambda_.value, scale.calibration.signal_delay.value
     return scale.schedule.noise(lambda_, scale.relaxation, delay)[1:]
 
 

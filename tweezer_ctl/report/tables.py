@@ -9,6 +9,7 @@ from tweezer_ctl.analysis.results import ScaleResult
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.estimators import SPLIT_LABEL
 from tweezer_ctl.physics.spectrum import SpectrumFit
+from tweezer_ctl.report.effects import effects
 from tweezer_ctl.report.spreadsheet import Value, to_csv
 from tweezer_ctl.report.study import ScaleView, Study
 
@@ -149,14 +150,15 @@ def calibration(study: Study) -> Table | None:
     if (found := study.run.calibration) is None:
         return None
     rows = [
-        ("stiffness κ₁", found.stiffness, 1e6, "pN/µm"),
-        ("diffusion D", found.diffusion, 1e12, "µm²/s"),
+        ("stiffness κ₁", found.full_stiffness, 1e6, "pN/µm"),
+        ("diffusion D", found.full_diffusion, 1e12, "µm²/s"),
         ("corner frequency", found.corner_frequency, 1, "Hz"),
         ("σ", found.clock.sigma, 1e9, "nm"),
         ("τ", found.clock.tau, 1e3, "ms"),
         ("temperature", found.temperature, 1, "K"),
         ("loop delay", found.loop_delay, 1, "ticks"),
-        ("detector gain", found.detector_gain, 1e-6, "V/µm"),
+        ("delay with the filter's", found.signal_delay, 1, "ticks"),
+        ("detector gain", found.full_detector_gain, 1e-6, "V/µm"),
         ("detector offset", found.detector_offset, 1e9, "nm"),
         ("detector noise", found.detector_noise, 1e9, "nm"),
         ("trap width", found.trap_width, 1e9, "nm"),
@@ -176,6 +178,20 @@ def calibration(study: Study) -> Table | None:
         ("unit", lambda row: row[3], ""),
         note=f"Made on {found.created}, by the {found.method} method. The trap has a width only "
         "if its force was seen to saturate. Stokes' method needs calibration.bead_diameter.",
+    )
+
+
+def rig_effects(study: Study) -> Table | None:
+    if (found := study.run.calibration) is None:
+        return None
+    return _table(
+        effects(found),
+        ("effect", lambda effect: effect.name, ""),
+        ("size", lambda effect: effect.size, "±"),
+        ("unit", lambda effect: effect.unit, ""),
+        ("what is done about it", lambda effect: effect.treatment, ""),
+        note="The calibration looks for each effect of a real trap, and lists those that show "
+        "beyond chance.",
     )
 
 
@@ -222,6 +238,7 @@ TABLES: dict[str, Callable[[Study], Table | None]] = {
     "error-budget": error_budget,
     "limits": limits,
     "calibration": calibration,
+    "rig-effects": rig_effects,
     "alarms": alarms,
     "provenance": provenance,
 }

@@ -21,8 +21,8 @@ class Format:
         return Edit().attrs("/", format=self.name, format_version=self.version)
 
 
-RUN = Format("tweezer-ctl run", 1)
-CALIBRATION = Format("tweezer-ctl calibration", 1)
+RUN = Format("tweezer-ctl run", 2)
+CALIBRATION = Format("tweezer-ctl calibration", 2)
 
 
 @contextmanager

@@ -82,7 +82,7 @@ def test_the_file_has_the_drives_the_raw_traces_and_a_figure(saved):
     assert [tuning.lambda_requested for tuning in saved.calibration.tunings] == [1, 4]
     assert saved.figure.read_bytes().startswith(b"\x89PNG")
     with h5py.File(saved.path) as file:
-        assert (file.attrs["format_version"], file.attrs["status"]) == (1, "complete")
+        assert (file.attrs["format_version"], file.attrs["status"]) == (2, "complete")
         assert len(file[saved.calibration.traces["passive"]]["qpd_x"]) == 100_000
 
 

@@ -154,9 +154,9 @@ class _ScaleCheck:
             )
         if bead > self.reach.detector * 1e6:
             message = (
-                f"the bead would go to {bead:.3g} µm, and the QPD's input is full at "
-                f"{self.reach.detector * 1e6:.3g} µm. Make the protocol smaller, or lower the "
-                "detector's gain."
+                f"the bead would go to {bead:.3g} µm, and the QPD's map ends at "
+                f"{self.reach.detector * 1e6:.3g} µm, where its signal folds back or its input is "
+                "full. Make the protocol smaller, centre the QPD, or lower its gain."
             )
             self._note(True, place, message)
 

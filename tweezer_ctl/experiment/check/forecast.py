@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.calibration.procedure import fit_options
+from tweezer_ctl.calibration.cross_checks import fit_options
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import make_plan
 from tweezer_ctl.config.plan.limits import Findings, Reach, check_limits

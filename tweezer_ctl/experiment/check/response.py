@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from hal.rig import Rig
 from tweezer_ctl.base.errors import CalibrationError
 from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.base.propagation import quotient
 from tweezer_ctl.calibration.response import Response, fit_broadband
-from tweezer_ctl.calibration.sine import quotient
 from tweezer_ctl.experiment.check.findings import Finding
 from tweezer_ctl.experiment.check.traces import Trace
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hal.words import FRAME
-from tweezer_ctl.calibration.reuse import CHECK_SECONDS
+from tweezer_ctl.calibration.recheck import CHECK_SECONDS
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
@@ -47,7 +47,7 @@ class RunCost:
 
 def forecast(config: Config, plan: Plan) -> RunCost:
     """The cost of a whole new run."""
-    measuring = survey_seconds(config.calibration)
+    measuring = survey_seconds(config)
     tuning = sum(preparation_seconds(config, scale, plan.clock) for scale in plan.scales)
     frames, trials = (measuring + tuning) / plan.clock.tick, 0
     for scale in plan.scales:
@@ -65,7 +65,7 @@ def seconds_left(config: Config, plan: Plan, progress: Progress, first: int | No
     begun, seconds = progress.scales, 0.0
     if first is None:
         reused = progress.calibration or config.calibration.file
-        seconds = CHECK_SECONDS if reused else survey_seconds(config.calibration)
+        seconds = CHECK_SECONDS if reused else survey_seconds(config)
     for index, scale in list(enumerate(plan.scales))[first:]:
         done = begun[index].trials if index < len(begun) else 0
         seconds += (scale.trials - done) * scale.layout.ticks * plan.clock.tick

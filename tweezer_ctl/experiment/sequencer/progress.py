@@ -24,6 +24,8 @@ from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
 _MAY_CHANGE = {
     ("laser",),
     ("watch",),
+    ("camera",),
+    ("device", "deflection_scale_error"),
     ("device", "sim"),
     ("device", "block_size"),
     ("device", "nifpga", "bitfile"),
@@ -104,7 +106,7 @@ def _changes(then: Any, now: Any, place: tuple[str, ...]) -> Iterator[tuple[tupl
 def _same_schedule(
     config: Config, calibration: Calibration, setup: ScaleSetup, stored: Schedule
 ) -> bool:
-    delay, rig = calibration.loop_delay.value, config.device.rig()
+    delay, rig = calibration.signal_delay.value, config.device.rig()
     planned = plan_scale(config, calibration.clock, delay, setup.lambda_.value).schedule
     drive = planned.setpoints(TunedRig(rig, calibration, setup.tunings, setup.origin))
     return stored.is_close(drive.schedule, 1e-6)

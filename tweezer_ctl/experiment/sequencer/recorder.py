@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from hal.rig import Rig
 from hal.words import FRAME, Frames, join
+from tweezer_ctl.experiment.sequencer.progress import ScaleProgress
+from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.rig.stream import Chunk
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.frames import append_frames
-from tweezer_ctl.storage.runfile.scales import ScaleSetup, scale_path
+from tweezer_ctl.storage.runfile.scales import scale_path
 from tweezer_ctl.storage.runfile.trials import TRIAL, Trials, append_trials, fill_statistics
 
 _OPAQUE = np.dtype(f"V{FRAME.itemsize}")  # copied in one sweep, not field by field
@@ -18,18 +21,18 @@ class Recorder:
     def __init__(
         self,
         index: int,
-        setup: ScaleSetup,
+        state: ScaleProgress,
         record: str,
-        tick: float,
+        calibration: Calibration,
+        rig: Rig,
         part: int,
-        done: int,
-        rows: int,
     ) -> None:
-        """The file already holds `done` trials and `rows` frames of this λ."""
-        self.done = done
-        self._path, self._setup, self._tick, self._part = scale_path(index), setup, tick, part
+        """`state` says how many trials and frames of this λ the file already holds."""
+        self.done, setup = state.trials, state.setup
+        self._path, self._setup, self._tick, self._part = scale_path(index), setup, rig.tick, part
+        self._calibration, self._rig = calibration, rig
         self._period, self._recorded = setup.layout.ticks, setup.layout.recorded(record)
-        self._next_row = rows
+        self._next_row = state.rows
         self._pending: list[Chunk] = []
         self._pending_ticks = 0
 
@@ -54,9 +57,9 @@ class Recorder:
         trials["start_time"] = ticks[: whole : self._period] * self._tick
         trials["stop_time"] = ticks[self._period - 1 : whole : self._period] * self._tick
         trials["direction"] = 1 - 2 * ((self.done + order) % 2) * self._setup.alternates
-        fill_statistics(
-            trials, self._setup.quiet, *(frames[f] for f in ("qpd_x", "aod_x", "flags"))
-        )
+        quiet = self._setup.quiet
+        qpd = self._calibration.linear_codes(frames[:, : quiet + 1], self._rig)
+        fill_statistics(trials, quiet, qpd, frames["aod_x"], frames["flags"])
         self.done += count
         self._next_row += rows * count
         return append_trials(edit, self._path, trials), trials, frames

@@ -8,7 +8,6 @@ import numpy as np
 
 from hal.words import FRAME
 from tweezer_ctl.analysis.work import WorkMeter
-from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.probe import Drive, Probe
 from tweezer_ctl.calibration.reuse import store_calibration
 from tweezer_ctl.config.plan import plan_scale
@@ -43,7 +42,7 @@ class ScaleRunner:
 
     def __post_init__(self) -> None:
         self._bench = bench = self.probe.bench
-        self._clock, delay = self.calibration.clock, self.calibration.loop_delay.value
+        self._clock, delay = self.calibration.clock, self.calibration.signal_delay.value
         self._label = f"λ = {self.tunings[0].lambda_requested:g}"
         self._plan = plan_scale(bench.config, self._clock, delay, self.tunings[0].lambda_.value)
         tuned = TunedRig(bench.rig, self.calibration, self.tunings, self.origin)
@@ -89,7 +88,7 @@ class ScaleRunner:
         bench.observer.stage(f"{self._label}: {setup.trials:,} trials")
         bench.observer.scale(self.index, setup.lambda_.value)
         record = bench.config.record
-        recorder = Recorder(self.index, setup, record, clock.tick, part, state.trials, state.rows)
+        recorder = Recorder(self.index, state, record, self.calibration, bench.rig, part)
         relaxation = relaxation_time(self._plan.schedule, self._plan.lambda_)
         player = PLAYERS[self._drive.schedule.kind](
             bench, self.calibration, setup, self._drive, tracker, recorder
@@ -106,8 +105,5 @@ class ScaleRunner:
         traces = max(math.ceil(seconds / _PRIMING_TRACE), 3)
         for _ in range(traces):
             trace = self.probe.record("offset", drive, seconds / traces)
-            qpd = trace.signal / rig.volts_per_input_code
-            aod = trace.trap[:-1] / rig.metres_per_code + rig.centre_code
-            value, error = meter.offset(qpd[:-1].sum(), aod.sum(), qpd[-1] - qpd[0], len(aod), 1.0)
-            tracker.add(trace.time, Measured(float(value), float(error)))
+            tracker.add(trace.time, meter.loop_offset(trace.codes, self._drive))
         return tracker

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from tweezer_ctl.calibration import reuse
+from tweezer_ctl.calibration import recheck, reuse
 from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.calibration.procedure import measure_calibration
 from tweezer_ctl.calibration.survey import survey_seconds
-from tweezer_ctl.calibration.tuning import Tuner, detector_reach
+from tweezer_ctl.calibration.tuning import Tuner
 from tweezer_ctl.config.plan import Plan, make_plan
 from tweezer_ctl.config.plan.limits import Reach, check_limits
 from tweezer_ctl.experiment.sequencer.forecast import seconds_left
@@ -55,7 +55,7 @@ class Sequence:
         """A calibration with the drive for each λ, and no trials."""
         config, bench = self._config, self._bench
         tuning = len(config.lambdas) * config.calibration.duration
-        bench.observer.forecast(survey_seconds(config.calibration) + tuning)
+        bench.observer.forecast(survey_seconds(config) + tuning)
         calibration = self._keep(measure_calibration(self._probe, config))
         tuner = Tuner(self._probe, config, calibration)
         tunings = [tuner.tune(index) for index in range(len(config.lambdas))]
@@ -68,11 +68,14 @@ class Sequence:
             return self._keep(measure_calibration(self._probe, config))
         if known is None:
             known = reuse.stored_calibration(config)
+            if reason := recheck.shortfall(known, config):
+                self._warn(f"{config.calibration.file} was not used: {reason}. {recheck.CURE}")
+                return self._keep(measure_calibration(self._probe, config))
             copied = reuse.copy_traces(config, self._journal.write_patiently)
             self._probe = Probe(self._bench, self._write, max(copied, self._progress.traces))
         self._warn(*reuse.age_warnings(known, config))
         self._probe.settle_for(known.clock.tau)
-        return self._keep(reuse.check_against_bead(self._probe, config, known))
+        return self._keep(recheck.check_against_bead(self._probe, config, known))
 
     def _scale(
         self, index: int, tunings: list[Tuning], origin: float, calibration: Calibration
@@ -86,13 +89,13 @@ class Sequence:
 
     def _checked_plan(self, calibration: Calibration) -> Plan:
         config, rig = self._config, self._bench.rig
-        plan = make_plan(config, calibration.clock, calibration.loop_delay.value)
+        plan = make_plan(config, calibration.clock, calibration.signal_delay.value)
         _, stiffness = calibration.power_curve.rising(rig.min_power, rig.max_power)
         # Tuning has the last word on a λ that lies within the curve's error of either end.
         reach = Reach(
             1.02 * stiffness[-1],
             0.9 * stiffness[0],
-            detector_reach(calibration, rig),
+            calibration.detector_reach(rig),
             calibration.saturation,
             tuple(name for name, has in vars(self._bench.device.capabilities).items() if not has),
         )

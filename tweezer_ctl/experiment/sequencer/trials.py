@@ -75,7 +75,8 @@ class TrialPlayer:
     def _follow(self, chunk: Frames, trials: Trials, frames: Frames) -> None:
         """Take in a chunk that no alarm touched, and the trials that it completes."""
         if self._bench.observer.wants_work and len(trials):
-            qpd = frames["qpd_x"][:, self._setup.layout.protocol]
+            during = frames[:, self._setup.layout.protocol]
+            qpd = self._calibration.linear_codes(during, self._bench.rig)
             x = self._meter.positions(qpd, np.full(len(trials), self._offset(trials)))
             self._bench.observer.work(self._meter.work(x, trials["direction"]), trials["direction"])
 
@@ -101,12 +102,8 @@ class FeedbackPlayer(TrialPlayer):
 
     def _follow(self, chunk: Frames, trials: Trials, frames: Frames) -> None:
         if len(chunk) >= 100 and not np.bitwise_or.reduce(chunk["flags"]) & Flag.MISSING:
-            qpd, aod = chunk["qpd_x"], chunk["aod_x"]
-            rise = int(qpd[-1]) - int(qpd[0])
-            qpd_sum, aod_sum = (codes[:-1].sum(dtype=np.int64) for codes in (qpd, aod))
-            value, error = self._meter.offset(qpd_sum, aod_sum, rise, len(chunk) - 1, stiffness=1.0)
             middle = self._bench.now - len(chunk) * self._bench.rig.tick / 2
-            self._tracker.add(middle, Measured(float(value), float(error)))
+            self._tracker.add(middle, self._meter.loop_offset(chunk, self._drive))
         super()._follow(chunk, trials, frames)
 
     def _offset(self, trials: Trials) -> float:

@@ -1,6 +1,7 @@
 """The interface of a protocol: a config section that turns into a schedule."""
 
 import abc
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -31,6 +32,9 @@ class Clock:
     sigma: float  # √(kT/κ₁)
     tau: float  # σ²/D
     temperature: float = 293.0
+    heating: float = (
+        0.0  # the mobility's rise for each κ₁ of stiffness, as the light warms the water
+    )
 
     @property
     def thermal_energy(self) -> float:
@@ -39,7 +43,12 @@ class Clock:
 
     def relaxation(self, lambda_: float) -> float:
         """λΔt/τ: the tick in units of the scaled relaxation time."""
-        return lambda_ * self.tick / self.tau
+        return lambda_ * (1 + self.heating * (lambda_ - 1)) * self.tick / self.tau
+
+    def lambda_of(self, relaxation: float) -> float:
+        """The λ that has this relaxation."""
+        speed, cool = relaxation * self.tau / self.tick, 1 - self.heating
+        return 2 * speed / (cool + math.sqrt(max(cool**2 + 4 * self.heating * speed, 0)))
 
     def sigmas(self, distance: Span) -> float:
         """A distance from the config, in σ."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from tweezer_ctl.report import calibration, camera
+from tweezer_ctl.report import calibration, camera, rig_model
 from tweezer_ctl.report.figures import (
     experiment,
     free_energy,
@@ -72,6 +72,7 @@ SECTIONS = {
             ("response", "The bead's response to the trap", calibration.response_plate),
             ("spectrum", "The bead left alone", calibration.spectrum_plate),
             ("stiffness", "Stiffness", calibration.stiffness_plate),
+            ("model", "The rig's model", rig_model.model_plate),
         )
     ],
 }

@@ -1,7 +1,7 @@
 """One row for each trial: where its frames are, and what its wait showed, in converter codes.
 
-The sums need no calibration, so a run that left out the waits' frames can still be analysed with
-another one.
+The QPD's codes are those that a linear detector would have given, by the run's own calibration.
+A run that left out the waits' frames can therefore still be analysed with another one.
 """
 
 from functools import lru_cache
@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.words import Codes, Flag
+from hal.words import CODE_MAX, CODE_MIN, Codes, Flag
 from tweezer_ctl.storage import Edit
 
 PROBES = 16
@@ -42,16 +42,16 @@ def probe_ticks(quiet: int) -> NDArray[np.intp]:
 
 
 def fill_statistics(
-    trials: Trials, quiet: int, qpd: Codes, aod: Codes, flags: NDArray[np.uint16]
+    trials: Trials, quiet: int, qpd: NDArray, aod: Codes, flags: NDArray[np.uint16]
 ) -> None:
     """From each trial's frames, one trial a row."""
     trials["flags"] = np.bitwise_or.reduce(flags, axis=1)
     if (trials["flags"] & Flag.CLAMPED).any():
         trials["clamped"] = np.count_nonzero(flags & Flag.CLAMPED, axis=1)
-    trials["wait_qpd_sum"] = qpd[:, :quiet].sum(axis=1, dtype=np.int64)
+    trials["wait_qpd_sum"] = qpd[:, :quiet].sum(axis=1, dtype=float).round()
     trials["wait_aod_sum"] = aod[:, :quiet].sum(axis=1, dtype=np.int64)
-    trials["wait_qpd_rise"] = qpd[:, quiet].astype(np.int32) - qpd[:, 0]
-    trials["wait_probes"] = qpd[:, probe_ticks(quiet)]
+    trials["wait_qpd_rise"] = (qpd[:, quiet].astype(float) - qpd[:, 0]).round()
+    trials["wait_probes"] = qpd[:, probe_ticks(quiet)].round().clip(CODE_MIN, CODE_MAX)
 
 
 def append_trials(edit: Edit, scale: str, trials: Trials) -> Edit:

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from tweezer_ctl.physics.rig_model import Dynamics
+
 if TYPE_CHECKING:
     from tweezer_ctl.physics.protocols.schedule.drive import Drive, TunedRig
 
@@ -130,6 +132,11 @@ class Schedule(ABC):
     def offset_tolerance(self) -> float:
         """How well the detector's offset must be known before the first trial, in σ."""
 
+    @property
+    @abstractmethod
+    def offset_leverage(self) -> float:
+        """The work in kT_λ that each σ of error adds, in an offset that is taken from the waits."""
+
     # Work
 
     @abstractmethod
@@ -160,8 +167,10 @@ class Schedule(ABC):
         """The free energy of the last row less that of the first, in kT_λ."""
 
     @abstractmethod
-    def theory(self, relaxation: float, waits: Waits = (np.inf, np.inf)) -> Theory:
-        """What an ideal rig gives, tick by tick."""
+    def theory(
+        self, relaxation: float, waits: Waits = (np.inf, np.inf), rig: Dynamics | None = None
+    ) -> Theory:
+        """What a rig with these dynamics gives, tick by tick. The default is an ideal one."""
 
     @property
     @abstractmethod

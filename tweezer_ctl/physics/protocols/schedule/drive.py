@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hal.rig import Rig
 from hal.settings import KNOT_CODES, TABLES_SHAPE, LoopSettings
 from hal.words import CODE_MAX, GAIN_ONE, Mode, Setpoints, setpoints
 from tweezer_ctl.physics import scaling
 from tweezer_ctl.physics.protocols.schedule.base import Floats, Schedule
+from tweezer_ctl.physics.saturation import stray_noise
 
 if TYPE_CHECKING:
     from tweezer_ctl.physics.calibration import Calibration, Tuning
@@ -28,9 +30,7 @@ class TunedRig:
 
     def power(self, stiffness: Floats | float) -> Floats:
         """The drive in volts for a stiffness in units of κ₁, within the rig's limits."""
-        low, high = self.rig.min_power, self.rig.max_power
-        volts, reached = self.calibration.power_curve.rising(low, high)
-        return np.interp(stiffness, reached, volts).clip(low, high)
+        return self.calibration.power_for(stiffness, self.rig)
 
     def noise_trim(self, tuning: "Tuning") -> float:
         """The noise that tuning arrived at, over that of an ideal rig."""
@@ -49,6 +49,12 @@ class Drive:
     settings: LoopSettings
     held_shifts: tuple[float, float] = (0.0, 0.0)  # effective centre less commanded, at each end
     power_shortfall: float = 0.0  # the largest share of a row's stiffness that is out of reach
+    read_at_knots: Floats | None = None  # the position in metres that feedback takes each for
+
+    def reading(self, qpd_x: NDArray) -> Floats:
+        """The bead's x in metres, with the detector's offset, as the loop's tables take it."""
+        assert self.read_at_knots is not None
+        return np.interp(qpd_x, KNOT_CODES, self.read_at_knots)
 
 
 def _codes(metres: Floats | float, rig: Rig) -> Floats:
@@ -65,7 +71,7 @@ def trap_drive(schedule: "TrapSchedule", tuned: TunedRig) -> Drive:
         return np.interp(np.log(k), np.log([tuning.stiffness for tuning in tunings]), values)
 
     noise = clock.sigma * schedule.noise(
-        lambda_, clock.relaxation(lambda_), calibration.loop_delay.value
+        lambda_, clock.relaxation(lambda_), calibration.signal_delay.value
     )
     noise *= between([tuned.noise_trim(tuning) for tuning in tunings])
     centre = clock.sigma * schedule.centre
@@ -92,15 +98,21 @@ def virtual_drive(schedule: "VirtualSchedule", tuned: TunedRig) -> Drive:
     """One table puts the trap on the bead, the other adds the shape, and x carries the tilt."""
     rig, calibration, tuning = tuned.rig, tuned.calibration, tuned.tunings[0]
     clock, lambda_ = calibration.clock, tuning.lambda_.value
-    delay = max(calibration.loop_delay.value, 0)
-    loop = scaling.feedback(lambda_, clock.relaxation(lambda_), delay)
-    noise = clock.sigma * loop.noise * tuned.noise_trim(tuning)
+    model, relaxation = calibration.rig_model, clock.relaxation(lambda_)
+    leak = model.leak * float(calibration.power_curve.at(tuning.power))
+    # Leaked light shows the trap where the bead is going, which acts as a shorter delay.
+    delay = max(calibration.signal_delay.value, 0) + leak / math.expm1(-relaxation)
+    loop = scaling.feedback(lambda_, relaxation, delay)
+    noise = clock.sigma * loop.noise
+    heat = calibration.slow_heat(lambda_, schedule.curvature) / max(1 - 1 / lambda_, 1e-9)
+    noise *= math.sqrt((1 + heat) / (1 + stray_noise(calibration.saturation, noise**2)))
     # The loop feeds the detector's noise back to the trap, where it counts as injected noise.
     injected = math.sqrt(max(noise**2 - calibration.detector_noise**2, 0))
     now, then = (scaling.softened_by(calibration.saturation, n) for n in (noise, tuning.noise))
     power = tuned.power(float(calibration.power_curve.at(tuning.power)) * now / then)
 
-    x = rig.code_to_volts(KNOT_CODES) / calibration.detector_gain.value - tuned.origin
+    reading = _along_x(tuned, leak)
+    x = reading - tuned.origin
     # Beyond the grid the trap stays put, and so draws a stray bead back.
     x = x.clip(*(clock.sigma * schedule.grid[[0, -1]]))
     lead, deepest = clock.sigma * loop.lead, schedule.depth.max()
@@ -117,4 +129,18 @@ def virtual_drive(schedule: "VirtualSchedule", tuned: TunedRig) -> Drive:
         mode=Mode.NOISE_X | Mode.FEEDBACK_X,
     )
     settings = replace(rig.loop_settings(), tables=tables)
-    return Drive(words, -lead * schedule.tilt, schedule, settings)
+    return Drive(words, -lead * schedule.tilt, schedule, settings, read_at_knots=reading)
+
+
+def _along_x(tuned: TunedRig, leak: float) -> Floats:
+    """The position at each knot of the loop's tables, which read the QPD's x alone.
+
+    That is the slice of the detector's map at the bead's y, with the trap on the bead.
+    """
+    detector, tuning, rig = tuned.calibration.rig_model.detector, tuned.tunings[0], tuned.rig
+    rest_y = detector.rest[1] if tuning.rest_y is None else tuning.rest_y
+    y = rest_y + np.array([[-1], [1]]) * tuned.calibration.clock.sigma / tuning.lambda_.value**0.5
+    x = detector.rest[0] + np.linspace(*detector.usable(2 * rig.input_range, share=0.98), 4001)
+    volts = detector.signal(x, y, leak=(leak * (x - tuned.origin), 0.0))[0].mean(axis=0)
+    sign = np.sign(detector.gain)
+    return np.interp(sign * rig.code_to_volts(KNOT_CODES), np.maximum.accumulate(sign * volts), x)

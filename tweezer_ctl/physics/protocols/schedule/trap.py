@@ -16,7 +16,9 @@ from tweezer_ctl.physics.protocols.schedule.base import (
     column_flaw,
 )
 from tweezer_ctl.physics.protocols.schedule.drive import Drive, TunedRig, trap_drive
+from tweezer_ctl.physics.rig_model import Dynamics
 
+_FORGOTTEN = 200  # relaxation times, after which even the memory's slow tail is gone
 _BEAD_REACH = 5  # standard deviations, beyond which the bead spends 6e-7 of its time
 
 
@@ -69,6 +71,11 @@ class TrapSchedule(Schedule):
     def offset_tolerance(self) -> float:
         return math.inf  # the offset does not act on the bead, and is taken out afterwards
 
+    @property
+    def offset_leverage(self) -> float:
+        k, c = self.stiffness[[0, -1]], self.centre[[0, -1]]
+        return abs(float(np.diff(k * c)[0])) / float(k.min())
+
     def energy(self, x: Floats, row: int) -> Floats:
         return 0.5 * self.stiffness[row] * (x - self.centre[row]) ** 2
 
@@ -96,9 +103,13 @@ class TrapSchedule(Schedule):
     def delta_f(self) -> float:
         return 0.5 * float(np.log(self.stiffness[-1] / self.stiffness[0]))
 
-    def theory(self, relaxation: float, waits: Waits = (np.inf, np.inf)) -> Theory:
-        """Exact, with what a finite wait leaves of the trial before."""
+    def theory(
+        self, relaxation: float, waits: Waits = (np.inf, np.inf), rig: Dynamics | None = None
+    ) -> Theory:
+        """With what a finite wait leaves of the trial before. Exact at a constant stiffness."""
         mean = _periodic(self.centre, relaxation * self.stiffness, waits)
+        if rig and (rig.memory or rig.lag or rig.filter_delay):
+            mean += _departure(self.centre, relaxation * self.stiffness.mean(), waits, rig)
         variance = _periodic(1 / self.stiffness, 2 * relaxation * self.stiffness, waits)
         work = self.work_steps(mean) + np.diff(self.stiffness) / 2 * variance
         return Theory(mean, variance, np.cumsum(work))
@@ -128,6 +139,16 @@ def gaussian(mean: float, variance: float) -> Density:
     """A normal density, out to four standard deviations."""
     score = np.linspace(-4, 4, 81)
     return mean + score * variance**0.5, np.exp(-(score**2) / 2) / (2 * np.pi * variance) ** 0.5
+
+
+def _departure(centre: Floats, rate: float, waits: Waits, rig: Dynamics) -> Floats:
+    """What memory, lag and filter add to the mean position, in the cycle of both directions."""
+    before, between = (round(min(wait, _FORGOTTEN / rate)) for wait in waits)
+    parts = centre[1:], centre[-1:].repeat(between), centre[-2::-1], centre[:1].repeat(before)
+    cycle = np.concatenate(parts)
+    omega, kept = 2 * np.pi * np.fft.rfftfreq(len(cycle)), math.exp(-rate)
+    ideal = np.fft.rfft(cycle) * (1 - kept) / (np.exp(1j * omega) - kept)
+    return np.fft.irfft(ideal * (rig.against_ideal(omega, rate) - 1), len(cycle))[: len(centre) - 1]
 
 
 def _periodic(target: Floats, rate: Floats, waits: Waits) -> Floats:

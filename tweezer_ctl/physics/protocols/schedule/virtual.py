@@ -17,6 +17,7 @@ from tweezer_ctl.physics.protocols.schedule.base import (
     column_flaw,
 )
 from tweezer_ctl.physics.protocols.schedule.drive import Drive, TunedRig, virtual_drive
+from tweezer_ctl.physics.rig_model import Dynamics
 
 _VISITED = 12  # kT above the lowest point, where the density has fallen to 6e-6 of its peak
 _TILT_ALLOWED = 0.1  # kT across the potential: half of what the analysis warns of
@@ -55,6 +56,11 @@ class VirtualSchedule(Schedule):
     def gradient(self, row: int) -> Floats:
         """dU/dx of one row on the grid, in kT_λ/σ."""
         return self.depth[row] * self.slope + self.tilt[row]
+
+    @property
+    def curvature(self) -> float:
+        """⟨U″⟩ in units of κ_λ, over the key rows: the stiffness that the bead mostly feels."""
+        return float(np.mean([self.boltzmann(n) @ self.gradient(n) ** 2 for n in self.key_rows()]))
 
     def key_rows(self) -> list[int]:
         """The ends, and the rows at which depth or tilt is extreme. They bound every other row."""
@@ -117,6 +123,10 @@ class VirtualSchedule(Schedule):
         weight = self.boltzmann(0)
         return _TILT_ALLOWED / (2 * math.sqrt(weight @ (self.grid - weight @ self.grid) ** 2))
 
+    @property
+    def offset_leverage(self) -> float:
+        return 0.0  # the offset is followed in every frame
+
     def energy(self, x: Floats, row: int) -> Floats:
         return self.depth[row] * np.interp(x, self.grid, self.shape) + self.tilt[row] * x
 
@@ -148,8 +158,10 @@ class VirtualSchedule(Schedule):
     def delta_f(self) -> float:
         return self.free_energy(-1) - self.free_energy(0)
 
-    def theory(self, relaxation: float, waits: Waits = (np.inf, np.inf)) -> Theory:
-        """Solved on the grid, for a start in equilibrium whatever the waits."""
+    def theory(
+        self, relaxation: float, waits: Waits = (np.inf, np.inf), rig: Dynamics | None = None
+    ) -> Theory:
+        """Solved on the grid, for a start in equilibrium whatever the waits, and no memory."""
         return diffusion.evolve(self, relaxation)
 
     @property
