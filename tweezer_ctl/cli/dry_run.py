@@ -13,6 +13,7 @@ from tweezer_ctl.cli.common import BAD_INPUT, print_json, print_warnings
 from tweezer_ctl.cli.summary import print_table
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
+from tweezer_ctl.config.plan.errors import delta_f_error, offset_warnings
 from tweezer_ctl.config.plan.limits import check_limits
 from tweezer_ctl.experiment.sequencer.forecast import forecast
 from tweezer_ctl.storage import require_space
@@ -32,6 +33,9 @@ def show_plan(config: Config, output: Path | None, resume: bool, as_json: bool) 
     if config.device.card() and config.device.seed is not None:
         message = "every run with this seed gets the same noise. Delete it, unless you mean that."
         findings.warnings.append(config.problem(("device", "seed"), message))
+    for scale in plan.scales:
+        found = offset_warnings(scale, plan.clock)
+        findings.warnings += [f"At λ = {scale.lambda_:g}: {text}" for text in found]
     scales = [_describe(scale, plan) for scale in plan.scales]
     if as_json:
         print_json({
@@ -50,7 +54,16 @@ def show_plan(config: Config, output: Path | None, resume: bool, as_json: bool) 
             f"Plan: {config.protocol.kind} on {config.device.backend}, expecting "
             f"σ = {clock.sigma * 1e9:.1f} nm and τ = {clock.tau * 1e3:.3g} ms. Nothing has moved.\n"
         )
-        titles = ("λ", "trials", "wait (ticks)", "steps", "noise (nm)", "mean work", "rig time")
+        titles = (
+            "λ",
+            "trials",
+            "wait (ticks)",
+            "steps",
+            "noise (nm)",
+            "mean work",
+            "error of ΔF",
+            "rig time",
+        )
         print_table(titles, [_row(scale) for scale in scales])
         click.echo(
             f"Rig time:  {_span(cost.rig_seconds)}: {cost.trial_seconds / 60:,.1f} minutes of "
@@ -69,13 +82,15 @@ def show_plan(config: Config, output: Path | None, resume: bool, as_json: bool) 
 def _describe(scale: ScalePlan, plan: Plan) -> dict[str, Any]:
     schedule, relaxation = scale.schedule, plan.clock.relaxation(scale.lambda_)
     noise = float(schedule.noise(scale.lambda_, relaxation, plan.loop_delay).max())
+    mean_work = schedule.theory(relaxation, scale.layout.waits).mean_work
     return {
         "lambda": scale.lambda_,
         "trials": scale.trials,
         "wait_ticks": scale.wait_ticks,
         "steps": schedule.steps,
         "noise_nm": noise * plan.clock.sigma * 1e9,
-        "mean_work": schedule.theory(relaxation, scale.layout.waits).mean_work,
+        "mean_work": mean_work,
+        "delta_f_error": delta_f_error(scale, plan.clock, mean_work),
         "rig_time_s": scale.ticks * plan.clock.tick,
     }
 
@@ -83,7 +98,8 @@ def _describe(scale: ScalePlan, plan: Plan) -> dict[str, Any]:
 def _row(scale: dict[str, Any]) -> list[str]:
     counts = (f"{scale[key]:,}" for key in ("trials", "wait_ticks", "steps"))
     noise, work = f"{scale['noise_nm']:.0f}", f"{scale['mean_work']:z.3f}"
-    return [f"{scale['lambda']:g}", *counts, noise, work, _span(scale["rig_time_s"])]
+    error = f"{scale['delta_f_error']:.2g}" if scale["delta_f_error"] else "–"
+    return [f"{scale['lambda']:g}", *counts, noise, work, error, _span(scale["rig_time_s"])]
 
 
 def _span(seconds: float) -> str:

@@ -1,5 +1,6 @@
 """What a config's experiment would give on an ideal rig, and how many trials it needs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from itertools import count
@@ -15,6 +16,7 @@ from tweezer_ctl.calibration.nominal import nominal_plan
 from tweezer_ctl.config import Config, load_config
 from tweezer_ctl.config.device import SIMULATION_SEED
 from tweezer_ctl.config.plan import Plan, ScalePlan
+from tweezer_ctl.config.plan.errors import offset_warnings
 from tweezer_ctl.config.plan.limits import check_limits
 from tweezer_ctl.physics.estimators import SPLIT_LABEL, estimate
 
@@ -129,19 +131,20 @@ class _Campaign:
             self.plan.loop_delay,
         )
         spread = spread_over_repeats(job, self.repeats, self.seed, self.workers)
-        mean_work = 0.0
+        mean_work, offset = 0.0, scale.offset_error(clock)
         if not job.schedule.is_static:
             mean_work = job.schedule.theory(job.scaled_tick).mean_work
             found = _analysis_warnings(job, self.seed) + spread.warnings
             found += _wait_warnings(job, scale.layout.waits, mean_work, spread)
+            found += offset_warnings(scale, clock)
             self.warnings.extend(f"λ = {scale.lambda_:g}: {text}" for text in found)
         return ScaleForecast(
             scale.lambda_,
             scale.forward_trials,
             scale.reverse_trials,
-            spread,
+            spread.widened(offset / math.sqrt(scale.trials)),
             mean_work,
-            trials_needed(job, self.precision, self.seed),
+            trials_needed(job, self.precision, self.seed, offset),
             scale.layout.ticks * clock.tick,
         )
 

@@ -37,8 +37,13 @@ def check_precision(precision: float) -> None:
         raise InputError(f"The precision must be {FINEST_PRECISION} kT or more, not {precision:g}.")
 
 
-def trials_needed(job: Ensemble, precision: float, seed: int = 0) -> TrialsNeeded:
-    """`precision` is in kT_λ. The answer does not depend on how many trials the job has."""
+def trials_needed(
+    job: Ensemble, precision: float, seed: int = 0, offset: float = 0.0
+) -> TrialsNeeded:
+    """`precision` is in kT_λ. The answer does not depend on how many trials the job has.
+
+    `offset` is the error that the detector's offset gives each trial, in kT_λ.
+    """
     check_precision(precision)
     if job.schedule.is_static:
         return TrialsNeeded(None, None, None)
@@ -54,6 +59,7 @@ def trials_needed(job: Ensemble, precision: float, seed: int = 0) -> TrialsNeede
 
     def from_pilot(error: float) -> int | None:
         # Errors fall as 1/√N, once the directions share safely more than a few trials.
+        error = math.hypot(error, offset / math.sqrt(2 * pilot))
         share = max((error / precision) ** 2, 2 * FEW_EFFECTIVE_TRIALS / overlap)
         return _rounded_up(2 * max(share * pilot, FEW_TRIALS))
 
@@ -62,7 +68,9 @@ def trials_needed(job: Ensemble, precision: float, seed: int = 0) -> TrialsNeede
     departures = map(checks.departure_from_gaussian, (forward, reverse))
     if math.isfinite(crossing) and (job.schedule.has_gaussian_work or not any(departures)):
         crooks = from_pilot(uncertainty.crooks_error(forward, reverse, crossing))
-    one_way = _jarzynski_trials(*_forward_distribution(forward, reverse, delta_f), precision)
+    one_way = _jarzynski_trials(
+        *_forward_distribution(forward, reverse, delta_f), precision, offset
+    )
     return TrialsNeeded(
         jarzynski=_rounded_up(one_way * (2 if job.reverse_trials else 1)),
         crooks=crooks,
@@ -83,12 +91,13 @@ def _forward_distribution(
     return moment[mass > 0] / mass[mass > 0], mass[mass > 0]
 
 
-def _jarzynski_trials(work: Floats, weight: Floats, precision: float) -> float:
+def _jarzynski_trials(work: Floats, weight: Floats, precision: float, offset: float) -> float:
     from scipy.optimize import brentq
 
     def excess(log_trials: float) -> float:
         trials = round(math.exp(log_trials))
-        return math.hypot(*uncertainty.jarzynski_bias_and_sd(work, weight, trials)) - precision
+        bias, sd = uncertainty.jarzynski_bias_and_sd(work, weight, trials)
+        return math.hypot(bias, sd, offset / math.sqrt(trials)) - precision
 
     fewest, most = math.log(FEW_TRIALS), math.log(MOST_TRIALS)
     if excess(fewest) <= 0:

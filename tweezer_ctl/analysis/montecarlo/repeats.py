@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Integral
 
@@ -46,6 +46,12 @@ class ScaleSpread:
     warnings: list[str] = field(default_factory=list)
     split_crooks: Measured | None = None
     """Given only without reverse trials. Show it with estimators.SPLIT_LABEL."""
+
+    def widened(self, shift: float) -> "ScaleSpread":
+        """With a shift that a repeat adds to each forward work and takes from each reverse."""
+        names = ("mean_work", "jarzynski", "crooks", "bar")
+        found = {name: value for name in names if (value := getattr(self, name))}
+        return replace(self, **{name: value.widened(shift) for name, value in found.items()})
 
 
 def simulate_scale(

@@ -51,6 +51,11 @@ class ScalePlan:
                 chosen.append(k)
         return chosen
 
+    def offset_error(self, clock: Clock) -> float:
+        """What the offset from one wait adds to the work's error, in kT_λ."""
+        wait = self.layout.lead * clock.relaxation(1)
+        return self.schedule.offset_leverage * math.sqrt(2 / wait) / self.lambda_
+
     @property
     def ticks(self) -> int:
         return self.trials * self.layout.ticks
@@ -102,12 +107,26 @@ def relaxation_time(schedule: Schedule, lambda_: float) -> float:
     return 1 / (lambda_ * min(schedule.slowest_rate(0), schedule.slowest_rate(-1)))
 
 
+def offset_wait(schedule: Schedule, clock: Clock, lambda_: float) -> float:
+    """The wait, in τ, after which the offset adds no more to a trial's error than its work does.
+
+    For a pull of L, the offset adds a variance of 2L²/(λ²·wait), and the work's own is at least
+    2L²/(λ·duration + 2), that of the least-work pull.
+    """
+    duration = schedule.steps * clock.relaxation(1)
+    return (lambda_ * duration + 2) / lambda_**2 if schedule.offset_leverage else 0.0
+
+
 def _wait_ticks(protocol: Protocol, schedule: Schedule, clock: Clock, lambda_: float) -> int:
     wait = protocol.equilibrate
     if wait is None:
         if schedule.is_static:
             return 0
-        wait = Span(_RELAXATIONS * max(relaxation_time(schedule, lambda_), 1), relative=True)
+        settled = _RELAXATIONS * max(relaxation_time(schedule, lambda_), 1)
+        longest = MAX_TRIAL_TICKS * clock.relaxation(1)
+        wait = Span(
+            max(settled, min(offset_wait(schedule, clock, lambda_), longest)), relative=True
+        )
     return clock.ticks(wait, "equilibrate", fewest=0)
 
 

@@ -1,0 +1,36 @@
+"""The error that a plan will have, before any trial is run or simulated. Energies are in kT_λ."""
+
+import math
+
+import numpy as np
+
+from tweezer_ctl.config.plan.plan import ScalePlan, offset_wait
+from tweezer_ctl.physics.protocols.base import Clock
+
+_OFFSET_RULES = 4.0  # times the work's own variance
+
+
+def delta_f_error(scale: ScalePlan, clock: Clock, mean_work: float) -> float | None:
+    """Of BAR, if the work were Gaussian, with the offset's share. None without reverse trials.
+
+    Bennett's variance for N trials, half each way, is (2/⟨1/(1 + cosh w)⟩ − 4)/N, with w the
+    dissipated work.
+    """
+    if not scale.reverse_trials:
+        return None
+    dissipated = max(mean_work - scale.schedule.delta_f(), 1e-9)
+    scores = np.linspace(-10, 10, 401)
+    work = (dissipated + math.sqrt(2 * dissipated) * scores).clip(max=600)
+    overlap = np.average(1 / (1 + np.cosh(work)), weights=np.exp(-(scores**2) / 2))
+    variance = max(2 / overlap - 4, 0) + scale.offset_error(clock) ** 2
+    return math.sqrt(variance / scale.trials)
+
+
+def offset_warnings(scale: ScalePlan, clock: Clock) -> list[str]:
+    wanted = offset_wait(scale.schedule, clock, scale.lambda_)
+    if wanted < _OFFSET_RULES * scale.wait_ticks * clock.relaxation(1):
+        return []
+    return [
+        "The waits are too short to fix the detector's offset for so slow a pull, and most of the "
+        f"error comes from that. Leave out 'equilibrate', or give {math.ceil(wanted)} tau."
+    ]
