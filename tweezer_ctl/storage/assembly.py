@@ -13,7 +13,9 @@ import h5py
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage import disk, stored
+from tweezer_ctl.storage.contents import note_contents
 from tweezer_ctl.storage.datasets import open_to_write
+from tweezer_ctl.storage.dimensions import name_dimensions, remove_dimensions
 from tweezer_ctl.storage.disk import StorageError, journal_path, recover_command
 from tweezer_ctl.storage.edit import Edit
 from tweezer_ctl.storage.layout import Layout
@@ -94,7 +96,7 @@ def write_file(path: Path | str, edit: Edit) -> None:
         with _temporary(path, uuid.uuid4().bytes) as temporary:
             with open_to_write(temporary) as file:
                 replay(file, [edit.encode()])
-            _verify(temporary)
+            _finish(temporary)
             disk.publish(temporary, path, replace=False)
     except FileExistsError:
         raise InputError(
@@ -135,7 +137,7 @@ class _Assembly:
                     f"{type(error).__name__}: {error}"
                 )
             built.draft = None
-            _verify(temporary)
+            _finish(temporary)
             self._publish(temporary, self.header.base is not None and self.target == self.run_path)
         return built
 
@@ -175,6 +177,7 @@ class _Assembly:
         if self.header.base is not None:
             shutil.copyfile(self.run_path, temporary)
         with open_to_write(temporary) as file:
+            remove_dimensions(file)
             replay(file, chain(self.reader, [self.last.encode()] if self.last else []))
             applied = [*stored.applied_journals(file), self.header.id.hex()]
             file.attrs[stored.JOURNALS] = " ".join(applied)
@@ -201,7 +204,11 @@ def _temporary(target: Path, id_: bytes) -> Iterator[Path]:
             path.unlink()
 
 
-def _verify(path: Path) -> None:
+def _finish(path: Path) -> None:
+    """Add what depends on the datasets' final lengths, and read all of the file back."""
+    with open_to_write(path) as file:
+        name_dimensions(file)
+        note_contents(file)
     with h5py.File(path, "r", rdcc_nbytes=0) as file:
         stored.read_everything(file)
 

@@ -4,15 +4,16 @@ import errno
 import os
 import re
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from tweezer_ctl.base.errors import InputError, TweezerError
 
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_LOOK = 0.1  # s, for which a listing may hold a lock in order to see whether it is free
+_RECENT = 30  # s
 
 
 class StorageError(TweezerError):
@@ -90,8 +91,10 @@ def cannot_create(path: Path, error: OSError) -> TweezerError:
 @contextmanager
 def exclusive(run_path: Path) -> Iterator[None]:
     """Be the only one to write or assemble this run. The lock dies with its process."""
-    path = Path(f"{journal_path(run_path)}.lock")
-    lock = FileLock(path, timeout=0, thread_local=False)
+    from filelock import FileLock, Timeout  # late, because it is slow to load and readers need none
+
+    path = _lock_path(run_path)
+    lock = FileLock(path, timeout=_LOOK, thread_local=False)
     try:
         lock.acquire()
     except Timeout:
@@ -109,6 +112,28 @@ def exclusive(run_path: Path) -> Iterator[None]:
         with suppress(OSError):
             path.unlink()
         lock.release()
+
+
+def is_in_use(run_path: Path) -> bool:
+    """Whether a living process is writing or assembling this run."""
+    if not (path := _lock_path(run_path)).exists():
+        return False
+    from filelock import FileLock, Timeout
+
+    try:
+        with FileLock(path, timeout=0):
+            return False
+    except Timeout:
+        return True
+    except OSError:
+        # In a folder that is read-only from here, a journal that still grows is the only sign.
+        with suppress(OSError):
+            return time.time() - journal_path(run_path).stat().st_mtime < _RECENT
+        return False
+
+
+def _lock_path(run_path: Path) -> Path:
+    return Path(f"{journal_path(run_path)}.lock")
 
 
 def sync_folder(folder: Path) -> None:

@@ -24,17 +24,15 @@ class HeapCheckingFile(io.FileIO):
 
     def _is_sound(self, start: int) -> bool:
         """Whether the objects fill the heap exactly."""
-        end = start + self._fields(_HEAP, start)[0]
-        if end > os.fstat(self.fileno()).st_size:
+        self.seek(start)
+        (end,) = _HEAP.unpack(self.read(_HEAP.size).ljust(_HEAP.size, b"\0"))
+        if start + end > os.fstat(self.fileno()).st_size:
             return False
-        position = start + _HEAP.size
+        self.seek(start)
+        heap, position = self.read(end), _HEAP.size
         while position + _OBJECT.size <= end:
-            index, size = self._fields(_OBJECT, position)
+            index, size = _OBJECT.unpack_from(heap, position)
             if index == 0:
                 return position + size == end
             position += _OBJECT.size + size + -size % 8
         return position <= end
-
-    def _fields(self, layout: struct.Struct, position: int) -> tuple[int, ...]:
-        self.seek(position)
-        return layout.unpack(self.read(layout.size).ljust(layout.size, b"\0"))

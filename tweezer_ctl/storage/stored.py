@@ -51,7 +51,7 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
     try:
         file = h5py.File(path, "r")
     except HDF5_ERRORS as error:
-        raise InputError(_why_not_open(path, error)) from None
+        raise InputError(why_not_open(path, error)) from None
     with file:
         try:
             # Done first because h5py's `get` and `in` take a damaged object for an absent one.
@@ -128,10 +128,17 @@ def _check_format(file: h5py.File, path: Path, format: str, newest_version: int)
         )
 
 
-def _why_not_open(path: Path, error: Exception) -> str:
+def is_held(error: Exception) -> bool:
+    """Whether HDF5 refused a file because another program has it open for writing."""
+    return bool(re.search("unable to lock|already open", str(error)))
+
+
+def why_not_open(path: Path, error: Exception) -> str:
     try:
         if path.is_dir():
             return f"{path} is a folder. Give the name of a file."
+        if path.exists() and not path.is_file():
+            return f"{path} is not a plain file. Check the name."
         with path.open("rb") as file:
             start = file.read(len(_SIGNATURE))
         size = path.stat().st_size
@@ -142,7 +149,7 @@ def _why_not_open(path: Path, error: Exception) -> str:
             f"{path} cannot be read: {describe(refusal)}. Check its permissions, and close any "
             "program that holds it."
         )
-    if re.search("unable to lock|already open", str(error)):
+    if is_held(error):
         return f"{path} is open for writing in another program. Close it there."
     if path.suffix == ".journal":
         return f"{path} is a run's journal. Run {recover_command(path.with_suffix(''))}."

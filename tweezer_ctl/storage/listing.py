@@ -1,0 +1,213 @@
+"""The runs in a folder. This loads h5py and little else, and reads only each file's first pages."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from h5py import h5a, h5f, h5p, h5t
+
+from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.storage import disk, stored
+from tweezer_ctl.storage.contents import CONTENTS, contents_of
+from tweezer_ctl.storage.edit import decode
+from tweezer_ctl.storage.formats import RUN
+from tweezer_ctl.storage.heaps import HeapCheckingFile
+from tweezer_ctl.storage.records import Reader
+
+_ABOUT = ("operator", "sample", "notes")
+_SUFFIXES = (".h5", ".hdf5", ".hdf")
+_JOURNAL = ".journal"
+_TEXT = h5py.string_dtype()
+_TEXT_TYPE = h5t.py_create(_TEXT)
+
+
+@dataclass(frozen=True)
+class ListedRun:
+    """A run as a listing shows it. What could not be read is empty, or None.
+
+    `status` is the file's own (complete, interrupted or failed) or else running, died, damaged
+    or unreadable. `problem` then says what is wrong, and the cure.
+    """
+
+    path: Path
+    status: str
+    about: dict[str, str] = field(default_factory=lambda: dict.fromkeys(_ABOUT, ""))
+    started: str = ""  # ISO 8601, with the time zone
+    config_name: str = ""
+    protocol: str = ""
+    backend: str = ""
+    swept: dict[str, str] = field(default_factory=dict)
+    lambdas: list[float] | None = None  # those that were begun
+    trials: int | None = None  # recorded at all λ, flagged ones too
+    format_version: int | None = None
+    problem: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"path": str(self.path)}
+
+
+def list_runs(folder: Path | str = ".", *, verify: bool = False) -> list[ListedRun]:
+    """The runs in `folder` and below it, oldest first. Those with no date come last.
+
+    A file that is cut short, or whose start is damaged, is always found. With `verify` every byte
+    of every run is read, which also finds damage among the data.
+    """
+    folder = Path(folder)
+    try:
+        os.scandir(folder).close()
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be listed: {disk.describe(error)}. Give the name of a folder."
+        ) from None
+    found = (
+        _with_journal(path, verify) if journalled else _from_file(path, verify)
+        for path, journalled in _candidates(folder)
+    )
+    return sorted(filter(None, found), key=_when)
+
+
+def _candidates(folder: Path) -> Iterator[tuple[Path, bool]]:
+    """Each name that may be a run's, and whether it has a journal."""
+    for depth, (place, folders, names) in enumerate(os.walk(folder)):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        journalled = {name.removesuffix(_JOURNAL) for name in names if name.endswith(_JOURNAL)}
+        here = Path(place)
+        for name in sorted(journalled.union(names)):
+            # ._ marks what macOS leaves on a shared disk, and .partial a file that is being built.
+            if not name or name.startswith("._") or name.endswith((_JOURNAL, ".partial", ".html")):
+                continue
+            path = here / name
+            if name in journalled:
+                yield path, True
+            elif name.lower().endswith(_SUFFIXES) or (not depth and _is_hdf5(path)):
+                yield path, False
+
+
+def _is_hdf5(path: Path) -> bool:
+    try:
+        return path.is_file() and h5py.is_hdf5(path)
+    except OSError:
+        return False
+
+
+def _when(run: ListedRun) -> float:
+    try:
+        return datetime.fromisoformat(run.started).timestamp()
+    except ValueError:
+        return np.inf
+
+
+def _from_file(path: Path, verify: bool) -> ListedRun | None:
+    try:
+        if not path.is_file():
+            raise OSError("it is not a plain file")
+        with HeapCheckingFile(path) as checking:
+            found = _read_root(path, checking)
+    except (*stored.HDF5_ERRORS, TypeError) as error:
+        blocked = isinstance(error, PermissionError) or stored.is_held(error) or not path.is_file()
+        status = "unreadable" if blocked else "damaged"
+        return ListedRun(path, status, problem=stored.why_not_open(path, error))
+    if found and verify and not found.problem:
+        try:
+            with stored.open_hdf5(path) as file:
+                stored.read_everything(file)
+        except InputError as error:
+            return replace(found, status="damaged", problem=str(error))
+    return found
+
+
+def _read_root(path: Path, source: HeapCheckingFile) -> ListedRun | None:
+    """By h5py's low-level interface, as the other costs more than opening the file does."""
+    access = h5p.create(h5p.FILE_ACCESS)
+    access.set_fileobj_driver(h5py.h5fd.fileobj_driver, source)
+    file = h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
+    try:
+        contents = _read_contents(file)
+        if contents is None:
+            return None
+        version = np.empty((), np.int64)
+        h5a.open(file, b"format_version").read(version, h5t.NATIVE_INT64)
+        if version > RUN.version:
+            problem = f"{path} has the newer format version {version}. Upgrade tweezer-ctl."
+            return ListedRun(path, "unreadable", format_version=int(version), problem=problem)
+        # These are not in the contents, so that a note which was amended later is the one shown.
+        texts = {name: _read_text(file, name.encode()) for name in ("status", *_ABOUT)}
+        return _listed(path, texts | {"format_version": version}, contents)
+    finally:
+        file.close()
+
+
+def _read_contents(file: h5f.FileID) -> dict[str, Any] | None:
+    """None if this is not a run. A file that has no table of contents is looked through."""
+    if h5a.exists(file, CONTENTS.encode()):
+        attribute = h5a.open(file, CONTENTS.encode())
+        text = np.empty((), f"S{attribute.get_storage_size()}")
+        try:
+            attribute.read(text)
+            contents = json.loads(text.item())
+            return contents if contents["format"] == RUN.name else None
+        except (OSError, TypeError, ValueError, KeyError):
+            pass  # another program's attribute of that name
+    root = h5py.Group(h5py.h5g.open(file, b"/"))
+    if "format" not in root.attrs or str(root.attrs["format"]) != RUN.name:
+        return None
+    return contents_of(root.attrs, root["scales"])
+
+
+def _read_text(file: h5f.FileID, name: bytes) -> str:
+    if not h5a.exists(file, name):
+        return ""
+    text = np.empty((), _TEXT)
+    h5a.open(file, name).read(text, _TEXT_TYPE)
+    return text.item().decode(errors="replace")
+
+
+def _listed(path: Path, attrs: Mapping[str, Any], contents: dict[str, Any]) -> ListedRun:
+    return ListedRun(
+        path,
+        attrs["status"],
+        {name: attrs.get(name, "") for name in _ABOUT},
+        format_version=int(attrs["format_version"]),
+        **{name: value for name, value in contents.items() if name != "format"},
+    )
+
+
+def _with_journal(path: Path, verify: bool) -> ListedRun | None:
+    """A run that is going on, or that died. Its journal's first record says what it is."""
+    journal, running = disk.journal_path(path), disk.is_in_use(path)
+    try:
+        with journal.open("rb") as file:
+            reader = Reader(file, str(journal))
+            first = next(iter(reader), None)
+    except FileNotFoundError:  # the run has just ended
+        return _from_file(path, verify) if path.exists() else None
+    except OSError as error:
+        return ListedRun(path, "unreadable", problem=stored.why_not_open(journal, error))
+    except InputError as error:
+        is_ours = path.name.lower().endswith(_SUFFIXES)
+        return ListedRun(path, "damaged", problem=str(error)) if is_ours else None
+    found: ListedRun | None = ListedRun(path, "died")
+    if path.exists():
+        found = _from_file(path, verify)
+        if (found and found.problem) or not (first or running or reader.ending == "damaged"):
+            return found
+    elif first:
+        attrs: dict[str, Any] = {}
+        for step, _ in decode(first):
+            attrs |= step["values"] if (step["op"], step["path"]) == ("attrs", "") else {}
+        if "format" in attrs:
+            found = (
+                _listed(path, attrs, contents_of(attrs)) if attrs["format"] == RUN.name else None
+            )
+    if found is None:
+        return None
+    if running:
+        return replace(found, status="running", trials=None)
+    problem = f"{path} did not end, and has left a journal. Run {disk.recover_command(path)}."
+    return replace(found, status="died", trials=None, problem=problem)
