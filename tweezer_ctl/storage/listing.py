@@ -197,7 +197,7 @@ def _with_journal(path: Path, verify: bool) -> ListedRun | None:
         found = _from_file(path, verify)
         if (found and found.problem) or not (first or running or reader.ending == "damaged"):
             return found
-    elif first:
+    elif first and reader.header and reader.header.base is None:
         attrs: dict[str, Any] = {}
         for step, _ in decode(first):
             attrs |= step["values"] if (step["op"], step["path"]) == ("attrs", "") else {}
