@@ -25,7 +25,7 @@ class SignalsHeld:
     `on_signal` is called as each arrives. It may raise, to get out of a call that hangs.
     """
 
-    def __init__(self, on_signal: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, on_signal: Callable[[], None] | None = None) -> None:
         self._on_signal = on_signal
 
     def __enter__(self) -> None:
@@ -43,5 +43,11 @@ class SignalsHeld:
             signal.raise_signal(number)
 
     def _hold(self, number: int, frame: FrameType | None) -> None:
-        self._held.append(number)
-        self._on_signal()
+        self._held += [number]
+        # Handlers nest, so in a flood of signals one that made a call would exhaust the stack.
+        on_signal, self._on_signal = self._on_signal, None
+        if on_signal:
+            try:
+                on_signal()
+            finally:
+                self._on_signal = on_signal
