@@ -1,4 +1,6 @@
-"""Active calibration: the maximum-likelihood fit of how the bead answers the trap.
+"""A quick fit of how the bead answers the trap, which needs nothing to start from.
+
+It takes the rig to be ideal, and so is good to about 10%. That serves a first look and a check.
 
 The model is y[n+1] − y[n] = −pull·y[n] + Σ taps[j]·u[n − lags[j]] + noise, for a detector signal y
 and a trap position u. It is exact for a harmonic trap behind any short linear delay. Thermal kicks
@@ -8,7 +10,7 @@ the frequency domain, where each line can have its weight and hum can be left ou
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,24 +62,9 @@ class Response:
             lambda pull, taps, kick: _variance(pull, taps, kick) * -math.log1p(-pull)
         )
 
-    def variance(self, noise: float = 0.0) -> Measured:
-        """The bead's variance in m², with white noise of this width on the trap."""
-        apart = np.abs(self.lags[:, None] - self.lags)
-        return self._derive(
-            lambda pull, taps, kick: _variance(
-                pull, taps, kick + noise**2 * float(taps @ (1 - pull) ** apart @ taps)
-            )
-        )
-
-    def given_gain(self, gain: Measured) -> "Response":
-        """The same fit, sharpened by a gain that is known from elsewhere."""
-        tie = np.concatenate([[-gain.value], np.ones(len(self.lags)), [0]])
-        along = self.covariance @ tie
-        spread = tie @ along + (self.parameters[0] * gain.error) ** 2
-        parameters = self.parameters - along * (tie @ self.parameters) / spread
-        _require_relaxation(parameters[0])
-        covariance = self.covariance - np.outer(along, along) / spread
-        return replace(self, parameters=parameters, covariance=covariance)
+    def variance(self) -> Measured:
+        """The bead's thermal variance, in m²."""
+        return self._derive(_variance)
 
     def _derive(self, formula: Callable[[float, Floats, float], float]) -> Measured:
         def at(p: Floats) -> float:

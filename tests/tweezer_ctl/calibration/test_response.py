@@ -8,7 +8,6 @@ from scipy.signal import lfilter
 
 from tests.experiments import SIGMA, TAU, TICK, score
 from tweezer_ctl.base.errors import CalibrationError
-from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.response import fit_broadband, fit_slow
 
 GAIN, TICKS = -3e6, 40_000
@@ -37,30 +36,13 @@ def assert_standard_normal(scores):
 def test_white_noise_gives_everything_with_true_errors(delay):
     random, scores = np.random.default_rng(1), []
     noise = SIGMA * math.sqrt(0.75 / math.tanh(2 * TICK / TAU))
-    a = math.exp(-4 * TICK / TAU)
-    late = (a ** (1 - delay % 1) - a) / (1 - a)
-    variance = SIGMA**2 * (1 - 0.75 * 2 * late * (1 - late) * (1 - a))
     for _ in range(60):
         trap = noise * random.normal(size=TICKS)
         fit = fit_broadband(respond(random, trap, 4, delay), trap)
-        sharp = fit.given_gain(Measured(GAIN, 0))
         scores.append([
             score(fit.delay, delay), score(fit.gain, GAIN), score(fit.relaxation, 4 * TICK / TAU),
-            score(sharp.relaxation, 4 * TICK / TAU), score(sharp.diffusion, DIFFUSION),
-            score(sharp.variance(noise), variance),
+            score(fit.diffusion, DIFFUSION), score(fit.variance(), SIGMA**2 / 4),
         ])  # fmt: skip
-    assert_standard_normal(scores)
-
-
-def test_ten_seconds_of_sine_give_the_stiffness_to_better_than_the_target():
-    random, trap, ratios, scores = np.random.default_rng(2), sine(34, 500_000), [], []
-    for _ in range(30):
-        fit = fit_slow(respond(random, trap, 1, 1), trap, 1).given_gain(
-            Measured(GAIN, 1e-3 * -GAIN)
-        )
-        ratios.append(SIGMA**2 / fit.variance().value)
-        scores.append([score(fit.variance(), SIGMA**2), score(fit.relaxation, TICK / TAU)])
-    assert np.std(ratios, ddof=1) < 0.013
     assert_standard_normal(scores)
 
 

@@ -32,7 +32,8 @@ def measured(**choices):
 
 
 def test_a_harsh_rig_is_measured_flaws_and_all():
-    found = measured(sim=HARSH, duration="10 s", calibration={"efficiency_span": "1 um"})
+    choices = {"lambdas": [10.8], "calibration": {"efficiency_span": "1 um"}}
+    found = measured(sim=HARSH, duration="10 s", **choices)
     assert found.method == "active"
     assert found.warnings == []
     assert found.stiffness.relative_error < 0.013
@@ -44,7 +45,7 @@ def test_a_harsh_rig_is_measured_flaws_and_all():
         (found.trap_width, 750e-9),
     ):
         assert abs(score(value, truth)) < 3.5
-    x, volts = np.linspace(-1e-6, 1e-6, 9), np.linspace(0.9, 5, 9)
+    x, volts = np.linspace(-1e-6, 1e-6, 9), np.linspace(0.9, 3.6, 9)
     efficiency = np.exp(-((x - 300e-9) ** 2 - 300e-9**2) / (2 * 3e-6**2))
     assert found.efficiency.at(x) == pytest.approx(efficiency, abs=0.006)
     curve = (np.sin(math.pi / 11 * volts) / math.sin(math.pi / 11 * 0.9)) ** 2
@@ -70,6 +71,8 @@ def test_the_passive_method_can_be_chosen():
 def test_stokes_drag_is_a_check_that_can_fail(diameter, warns):
     found = measured(duration="2 s", calibration={"bead_diameter": diameter})
     assert any("Stokes" in warning for warning in found.warnings) == warns
+    # Whichever method is right, the error reaches it.
+    assert abs(score(found.stiffness, found.cross_checks["stokes"].value)) < 2.1
 
 
 @pytest.fixture(scope="module")
@@ -126,6 +129,12 @@ def test_one_that_no_longer_fits_the_bead_stops_the_run(saved, tmp_path, sim, wo
     results = run(tmp_path, calibration={"file": str(saved.path)}, sim=sim)
     assert (results.status, results.scales) == ("failed", [])
     assert words in results.stop_reason
+
+
+def test_one_that_falls_short_of_the_run_is_measured_anew(saved, tmp_path):
+    results = run(tmp_path, calibration={"file": str(saved.path)}, lambdas=[9], trials=10)
+    assert "was not used: it goes up to 4" in results.run_warnings[0]
+    assert max(point.value for point in results.calibration.power_curve.stiffness) > 8.5
 
 
 def test_the_command_prints_the_calibration_as_json(tmp_path):

@@ -16,7 +16,12 @@ from tweezer_ctl.report.plate import house_style
 from tweezer_ctl.report.spreadsheet import figure_csv
 from tweezer_ctl.report.study import Study
 
-CALIBRATION = {"calibration-response", "calibration-spectrum", "calibration-stiffness"}
+CALIBRATION = {
+    "calibration-response",
+    "calibration-spectrum",
+    "calibration-stiffness",
+    "calibration-model",
+}
 AT_REST = {"stationary", "drift", "headroom"}
 WITH_WORK = AT_REST | {
     "position-density", "mean-position", "work-distributions", "mean-work", "crossing", "crooks",

@@ -89,9 +89,9 @@ def test_a_calibration_is_drawn_beside_its_file_and_overwrites_nothing(tmp_path)
     assert (tmp_path / "rig.png").read_text() == "mine"
     image = imread(saved.figure)[..., :3]
     is_data = np.abs(image - to_rgb(marks.BLUE)).max(axis=2) < 0.02
-    cells = [cell for row in np.array_split(is_data, 3) for cell in np.array_split(row, 3, axis=1)]
+    cells = [cell for row in np.array_split(is_data, 4) for cell in np.array_split(row, 3, axis=1)]
     # This config leaves out the efficiency scan.
-    assert [bool(cell.any()) for cell in cells] == [True] * 7 + [False, True]
+    assert [bool(cell.any()) for cell in cells] == [True] * 7 + [False] + [True] * 4
 
 
 def test_the_calibrations_figures_do_not_load_the_simulator():
