@@ -70,7 +70,7 @@ class Recording:
                 RunPictures(opened) as pictures,
             ):
                 edit = (
-                    remove_derived(Edit(), len(progress.scales))
+                    remove_derived(self.kind.stamp(), len(progress.scales))
                     if part
                     else log.begin_file(self.kind, config, seed)
                 )
