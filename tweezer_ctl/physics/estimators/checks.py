@@ -7,7 +7,7 @@ import numpy as np
 from tweezer_ctl.physics.estimators.normality import kurtosis_score, skewness_score
 from tweezer_ctl.physics.estimators.point import LARGEST_WORK, Floats
 
-# A run makes dozens of these tests, so each must seldom cry wolf.
+# A run makes dozens of these tests, so each must seldom give a false alarm.
 FALSE_ALARM = 1e-4
 CRITICAL_SCORE = 3.9  # A standard normal variable is this far from 0 with that probability.
 

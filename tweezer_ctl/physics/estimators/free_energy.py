@@ -66,15 +66,16 @@ def estimate(
     is the relative error of the calibration of kT, which the slope test allows for before it warns.
     """
     result = FreeEnergy()
-    there = examine("forward", forward, result.warnings)
-    back = None if reverse is None else examine("reverse", reverse, result.warnings)
-    if there is None:
+    forward_sample = examine("forward", forward, result.warnings)
+    reverse_sample = None if reverse is None else examine("reverse", reverse, result.warnings)
+    if forward_sample is None:
         return result
-    result.jarzynski = checked_jarzynski(there, result.warnings)
+    result.jarzynski = checked_jarzynski(forward_sample, result.warnings)
     if reverse is None:
-        result.split_crooks = _crossing(there.work[0::2], there.work[1::2], there.inefficiency)
-    elif back is not None:
-        _add_two_sided(result, there, back, scale_error)
+        work = forward_sample.work
+        result.split_crooks = _crossing(work[0::2], work[1::2], forward_sample.inefficiency)
+    elif reverse_sample is not None:
+        _add_two_sided(result, (forward_sample, reverse_sample), scale_error)
     return result
 
 
@@ -93,9 +94,9 @@ def _crossing(forward: Floats, reverse: Floats, inefficiency: float) -> Measured
     return Measured(crossing, error) if 0 < error < math.inf else None
 
 
-def _add_two_sided(result: FreeEnergy, there: Sample, back: Sample, scale_error: float) -> None:
-    forward, reverse, warn = there.work, back.work, result.warnings.append
-    inefficiency = max(there.inefficiency, back.inefficiency)
+def _add_two_sided(result: FreeEnergy, samples: tuple[Sample, Sample], scale_error: float) -> None:
+    forward, reverse, warn = samples[0].work, samples[1].work, result.warnings.append
+    inefficiency = max(sample.inefficiency for sample in samples)
     separation = _dissipation_score(forward, reverse) / math.sqrt(inefficiency)
     if separation < -checks.CRITICAL_SCORE:
         warn(
@@ -131,7 +132,7 @@ def _add_two_sided(result: FreeEnergy, there: Sample, back: Sample, scale_error:
     error = uncertainty.bar_error(forward, reverse, bar) * math.sqrt(inefficiency)
     result.bar = Measured(bar, error)
     crossing = _crossing(forward, reverse, inefficiency)
-    result.crooks = _vet_crossing(crossing, result.bar, (there, back), result.warnings)
+    result.crooks = _checked_crossing(crossing, result.bar, samples, result.warnings)
     if result.crooks and separation < _CLEARLY_APART:
         warn(
             "Crooks may be further off than its error says: the forward and reverse work are only "
@@ -159,7 +160,7 @@ def _test_slope(
     return None
 
 
-def _vet_crossing(
+def _checked_crossing(
     crossing: Measured | None, bar: Measured, samples: tuple[Sample, Sample], warnings: list[str]
 ) -> Measured | None:
     shapes = "; ".join(f"{s.name}: {s.not_gaussian}" for s in samples if s.not_gaussian)

@@ -69,7 +69,7 @@ def checked_jarzynski(sample: Sample, warnings: list[str]) -> Measured:
     if spread > limit:
         warnings.append(
             f"Jarzynski is unreliable and likely too high: the work spread is {spread:.2f} kT, "
-            f"and {work.size} trials can bear {limit:.2f} kT. Prefer BAR, or dissipate less."
+            f"and {work.size} trials allow at most {limit:.2f} kT. Prefer BAR, or dissipate less."
         )
     elif sample.not_gaussian and (tail > limit or checks.has_heavy_low_tail(work)):
         warnings.append(

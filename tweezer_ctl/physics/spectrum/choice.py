@@ -102,7 +102,7 @@ class Search:
             disturbances = lead.shape.disturbances
             if step and lead.goodness.p_value < _HOPELESS:
                 break
-            if lead.shape.detector != self.plain.model or not is_good(lead):
+            if lead.shape.detector - self.plain.model or not is_good(lead):
                 start = {k: v for k, v in lead.values.items() if not k.startswith(_FILTERS)}
                 shapes = [shape.with_terms(*disturbances) for shape in _detectors(self.plain)]
                 for shape in shapes:
@@ -137,6 +137,9 @@ def _neighbours(fit: Solution) -> Iterator[tuple[Shape, dict[str, float]]]:
         yield shape.with_terms(term), start
     for term in sorted(shape.disturbances):
         yield shape.without_terms(term), {}
+    if "wander" in shape.model and shape.detector == {"aliased", "floor"}:
+        # Between wander below and a floor above, little is left to place the corner by.
+        yield shape.without_terms("floor"), {}
     for old, new in (("wander", "flicker"), ("flicker", "wander")):
         if old in shape.model:
             yield shape.without_terms(old).with_terms(new), {}

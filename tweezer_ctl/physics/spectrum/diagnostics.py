@@ -29,6 +29,7 @@ def check_corner(corner: Measured, fit: Solution, selection: Selection) -> list[
         is_cut = selection.options.fit_range and selection.span[0] > lines.first
         if is_cut and corner.relative_error < _ROUGH:
             return [f"the corner lies below the fit range, which starts at {low:.4g} Hz."]
+        low = low if lines.from_trace or is_cut else lines.frequency[0]
         raise FitError(
             f"the spectrum has no plateau: it still rises at {low:.3g} Hz. "
             + _why_no_plateau(selection, step)

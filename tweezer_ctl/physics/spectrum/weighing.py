@@ -9,6 +9,7 @@ from tweezer_ctl.physics.spectrum.components import Component, has_bead_above_wa
 from tweezer_ctl.physics.spectrum.likelihood import Solution
 from tweezer_ctl.physics.spectrum.models import Floats, Shape
 
+_EXPECTED = {"memory_root", "floor"}
 USELESS_ERROR = 0.5  # relative, of the corner
 _PENALTY = 4.0  # deviance that each further parameter must gain
 _HEAD_START = 8.0  # of the plain model, so that chance hardly ever unseats it
@@ -30,22 +31,22 @@ def weigh(fits: list[Solution], plain: Shape) -> Choice:
     costs = np.array([fit.deviance + _handicap(fit.shape, plain) for fit in fits])
     best = fits[int((costs + _PENALTY * sizes).argmin())]
     # Akaike's weights, which are kinder to a richer model than the choice itself is. Every bead
-    # in water has memory, so that parameter is free of charge.
-    akaike = costs + 2 * (sizes - ["memory_root" in fit.values for fit in fits])
+    # in water has memory, and every detector has noise, so those cost nothing.
+    akaike = costs + 2 * (sizes - [len(_EXPECTED & fit.values.keys()) for fit in fits])
     weights = np.exp((akaike.min() - akaike) / 2)
     # A rival that finds no corner at all says nothing of where the corner is.
     weights *= [fit is best or fit.covariance[0, 0] < USELESS_ERROR**2 for fit in fits]
     covariance = np.zeros((2, 2))
     for fit, weight in zip(fits, weights / weights.sum(), strict=True):
         shift = np.log([fit.values[name] / best.values[name] for name in ("corner", "diffusion")])
-        # Memory and disturbances are to be expected, so what they leave open counts too.
-        own = fit if fit.shape.detector == best.shape.detector else best
+        # What those and the disturbances leave open counts too, unlike a filter that is not there.
+        own = fit if fit.shape.detector - {"floor"} == best.shape.detector - {"floor"} else best
         covariance += weight * (own.covariance[:2, :2] + np.outer(shift, shift))
     return Choice(best, covariance)
 
 
 def _handicap(shape: Shape, plain: Shape) -> float:
-    is_plain = shape.detector == plain.model and "memory_root" not in shape.parameters
+    is_plain = shape.detector | {"floor"} == plain.model and "memory_root" not in shape.parameters
     # To have no aliases takes a sharp filter, which counts for two more parameters.
     assumptions = 2 * ("lorentzian" in shape.model) + len(shape.disturbances)
     return _PENALTY * assumptions - _HEAD_START * is_plain
