@@ -17,6 +17,7 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3}(?
 _LENGTHS = {"nm": -9, "um": -6, "mm": -3, "m": 0}
 _VOLTS = {"V": 0, "mV": -3}
 _FORCES = {"pN": -12, "fN": -15, "nN": -9, "N": 0}
+_SAMPLES = {"S/s": 0, "kS/s": 3, "MS/s": 6, "Sa/s": 0, "kSa/s": 3, "MSa/s": 6}
 # Other spellings of one part of a unit, after Unicode normalisation.
 _SPELLINGS = {
     "um": "micron microns micrometer micrometers micrometre micrometres",
@@ -26,8 +27,15 @@ _SPELLINGS = {
     "us": "usec microsecond microseconds",
     "min": "mins minute minutes",
     "h": "hr hrs hour hours",
-    "Hz": "hz",
-    "kHz": "khz KHz",
+    "m": "meter meters metre metres",
+    "mm": "millimeter millimeters millimetre millimetres",
+    "ns": "nsec nanosecond nanoseconds",
+    "px": "pix pixel pixels",
+    "pN": "piconewton piconewtons",
+    "N": "newton newtons",
+    "mV": "millivolt millivolts",
+    "Hz": "hz hertz fps",
+    "kHz": "khz KHz kilohertz",
     "V": "volt volts",
     "K": "kelvin Kelvin",
     "°C": "C degC oC celsius Celsius",
@@ -60,7 +68,7 @@ _AREAS = {f"{unit}^2": 2 * power for unit, power in (_LENGTHS | {"cm": -2}).item
 _DIMENSIONS = {
     "length": _table("20 nm", "nm um mm m", _LENGTHS | {"pm": -12, "cm": -2}),
     "time": _table("10 s", "us ms s", {"s": 0, "ms": -3, "us": -6, "ns": -9}, min=60, h=3600),
-    "frequency": _table("50 kHz", "Hz kHz MHz", {"Hz": 0, "kHz": 3, "MHz": 6, "S/s": 0, "kS/s": 3}),
+    "frequency": _table("50 kHz", "Hz kHz MHz", {"Hz": 0, "kHz": 3, "MHz": 6, **_SAMPLES}),
     "temperature": _table("293 K", "K", {"K": 0, "°C": 0}),
     "stiffness": _table("4.2 pN/um", "pN/um", _per(_FORCES, _LENGTHS) | {"uN/m": -6, "mN/m": -3}),
     "diffusion": _table("0.31 um^2/s", "um^2/s", _per(_AREAS, {"s": 0, "ms": -3})),
@@ -68,6 +76,9 @@ _DIMENSIONS = {
     "speed": _table("0.5 nm/s", "nm/s um/s mm/s", _per(_LENGTHS, {"s": 0, "ms": -3})),
     "detector gain": _table("5 V/um", "V/um", _per(_VOLTS, _LENGTHS)),
     "deflection scale": _table("1 um/V", "um/V", _per(_LENGTHS, _VOLTS)),
+    "pixel size": _table("80 nm/px", "nm/px", _per(_LENGTHS, {"px": 0})),
+    "pixel density": _table("12.5 px/um", "px/um", _per({"px": 0}, _LENGTHS)),
+    "density": _table("2 g/cm^3", "kg/m^3", {"kg/m^3": 0, "g/cm^3": 3, "g/mL": 3, "g/ml": 3}),
     "power": _table("100 mW", "mW W", {"mW": -3, "W": 0, "uW": -6}),
     "viscosity": _table("1 mPa*s", "mPa*s", {"mPa*s": -3, "Pa*s": 0, "uPa*s": -6, "cP": -3}),
     "energy": _table("3 kT", "kT", {"kT": 0}),
@@ -101,6 +112,17 @@ def parse_either(text: object, *dimensions: str) -> tuple[float, str]:
     if found == "temperature" and value <= 0:
         raise ValueError(f"'{text}' is not above absolute zero. Write it as in '293 K' or '20 °C'.")
     return value, found
+
+
+def parse_unit(unit: str, *dimensions: str, times: str = "1") -> tuple[float, str]:
+    """Like `parse_either` for a unit in a file, where it may be in capitals, or in words."""
+    known = {name.lower(): name for each in dimensions for name in _DIMENSIONS[each].factors}
+    spelt = _canonical(unit)
+    # Mixed case is taken at its word: mHz is not MHz.
+    if spelt not in known.values() and (unit.isupper() or unit.islower() or unit.istitle()):
+        lower = _canonical(unit.lower()).lower()
+        spelt = known.get(lower, spelt)
+    return parse_either(f"{times} {spelt}", *dimensions)
 
 
 def format_quantity(value: float, dimension: str) -> str:
@@ -143,7 +165,7 @@ def _split(text: object, examples: str) -> tuple[Decimal, str]:
 def _canonical(unit: str) -> str:
     # Only the unit is normalised: NFKC would turn the number 10² into 102.
     unit = unicodedata.normalize("NFKC", unit.replace("˚", "°")).replace("μ", "u").strip()
-    unit = re.sub(r"(?<=m)(?:\*\*|\^)?2\b", "^2", unit)
+    unit = re.sub(r"(?<=m)(?:\*\*|\^)?([23])\b", r"^\1", unit)
     unit = re.sub(r"(?<=Pa)[ ·⋅.*]*s$", "*s", unit)
     unit = re.sub(r"[ ·⋅*]+([A-Za-z]+)\^?[-−]1$", r"/\1", unit)
     unit = re.sub(r"^(°|deg) C$", "°C", unit)

@@ -1,7 +1,10 @@
 """The one place that turns a user's bytes into text, however an editor or a lab PC saved them."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from tweezer_ctl.base.errors import InputError
@@ -24,14 +27,14 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _PROBE = 4096
 
 
-def read_text(path: Path | str, max_bytes: int | None = None) -> str:
-    """Read a text file with `decode`. A file longer than `max_bytes` is refused unread."""
-    path = Path(path)
+@contextmanager
+def opened(path: Path) -> Iterator[io.BufferedReader]:
+    """The file, for reading bytes. A failure to open or read it becomes an InputError."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file.")
         with path.open("rb") as file:
-            data = file.read(-1 if max_bytes is None else max_bytes + 1)
+            yield file
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
     except (OSError, ValueError) as error:
@@ -40,6 +43,12 @@ def read_text(path: Path | str, max_bytes: int | None = None) -> str:
             f"{path} cannot be read: {cause}. Check its name and permissions, "
             "and close any program that holds it."
         ) from None
+
+
+def read_text(path: Path | str, max_bytes: int | None = None) -> str:
+    """Read a text file with `decode`. A file longer than `max_bytes` is refused unread."""
+    with opened(path := Path(path)) as file:
+        data = file.read(-1 if max_bytes is None else max_bytes + 1)
     if max_bytes is not None and len(data) > max_bytes:
         _refuse_known_binary(data, str(path))
         raise InputError(
@@ -56,13 +65,17 @@ def decode(data: bytes, name: str) -> str:
     text = text.removesuffix("\x1a")  # the end-of-file mark of old DOS programs
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    refuse_control_characters(text, name)
+    return text
+
+
+def refuse_control_characters(text: str, name: str, first_line: int = 1) -> None:
     if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
+        line = text.count("\n", 0, control.start()) + first_line
         raise InputError(
             f"{name}:{line}: this is not plain text (it holds the control character "
             f"{ord(control[0]):#04x}). Check that it is the right file, and save it as UTF-8 text."
         )
-    return text
 
 
 def _refuse_known_binary(data: bytes, name: str) -> None:
@@ -71,14 +84,20 @@ def _refuse_known_binary(data: bytes, name: str) -> None:
             raise InputError(f"{name} is {kind}, not plain text. Give a plain text file.")
 
 
-def _decode_any(data: bytes, name: str) -> str:
+def encoding_of(data: bytes) -> str:
+    """That of a text which begins with these bytes."""
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    encoding = marked or _unmarked_utf16(data)
-    if encoding is None:
-        try:
-            return data.decode("utf-8")
-        except UnicodeDecodeError:
-            encoding = "windows-1252"
+    if encoding := marked or _unmarked_utf16(data):
+        return encoding
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "windows-1252"
+    return "utf-8"
+
+
+def _decode_any(data: bytes, name: str) -> str:
+    encoding = encoding_of(data)
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -7,12 +7,13 @@ from typing import Any
 import click
 
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.base.quantities import parse_quantity
+from tweezer_ctl.base.quantities import parse_either
 from tweezer_ctl.cli.common import Command, json_option, print_json, print_warnings
 
 _PATH = click.Path(path_type=Path, readable=False)
 _SAMPLE_DIMENSIONS = {
     "bead_diameter": "length",
+    "bead_density": "density",
     "temperature": "temperature",
     "viscosity": "viscosity",
     "exposure": "time",
@@ -23,20 +24,23 @@ _SAMPLE_DIMENSIONS = {
 @click.argument("config", type=_PATH, required=False)
 @click.option("--output", type=_PATH, metavar="FILE", help="Where to save the rig's calibration.")
 @click.option("--deflector", is_flag=True, help="Measure the deflector's µm/V with the camera.")
-@click.option("--trace", type=_PATH, metavar="FILE", help="Fit a recording of position.")
+@click.option("--trace", type=_PATH, metavar="FILE", help="Fit a recorded position or force.")
 @click.option("--spectrum", type=_PATH, metavar="FILE", help="Fit a one-sided power spectrum.")
-@click.option("--column", metavar="C", help="A name, or a number from 1.")
+@click.option("--column", metavar="C", help='A name, a number from 1, or "x where particle=2".')
 @click.option("--sample-rate", metavar="50kHz", help="Needed unless the trace's file gives it.")
 @click.option("--averages", type=float, metavar="N", help="How many spectra were averaged.")
 @click.option("--bead-diameter", metavar="1.5um", help="Gives the stiffness by Stokes' drag.")
 @click.option("--detector-gain", metavar="5V/um", help="Gives the stiffness by equipartition.")
+@click.option("--pixel-size", metavar="80nm", help="At the sample, for a position in pixels.")
+@click.option("--bead-density", metavar="2g/cm3", help="For hydrodynamics. [default: fitted]")
 @click.option("--temperature", metavar="293K", help="Of the sample. [default: 293K]")
 @click.option("--viscosity", metavar="1cP", help="Of the fluid. [default: that of water]")
 @click.option("--exposure", metavar="1ms", help="Of a camera, to correct for motion blur.")
 @click.option(
     "--model",
     metavar="TERMS",
-    help="aliased or lorentzian, then any of +floor +diode +antialias +blur +hydro. "
+    help="aliased or lorentzian, then any of +floor +diode +antialias +blur +hydro "
+    "+wander +flicker +resonance. "
     "[default: auto]",
 )
 @click.option("--fit-range", metavar="100Hz..23kHz", help="[default: chosen from the data]")
@@ -53,7 +57,7 @@ def calibrate(
       tweezer-calibrate --trace bead.csv --bead-diameter 1.5um --figure fit.png
       tweezer-calibrate --spectrum psd.csv --sample-rate 50kHz --averages 50
 
-    Files may be CSV or other text, .lvm, .tdms, HDF5, .npy, .npz, .mat or .xlsx.
+    Files may be CSV or other text, .xlsx, LabVIEW, Igor Pro, HDF5, netCDF, NumPy or MATLAB.
     """
     flags = {name: value for name, value in flags.items() if value is not None}
     if deflector and config is None:
@@ -80,12 +84,12 @@ def _calibrate_file(flags: dict[str, Any], as_json: bool) -> None:
     from tweezer_ctl.report.lab_file import calibrate_spectrum, calibrate_trace, check_figure_path
 
     def quantity(name: str, dimension: str) -> Any:
-        return _parse(name, flags[name], dimension) if name in flags else None
+        return _parse(name, flags[name], dimension)[0] if name in flags else None
 
     sample = {name: quantity(name, of) for name, of in _SAMPLE_DIMENSIONS.items() if name in flags}
     shared = {
         "sample_rate": quantity("sample_rate", "frequency"),
-        "detector_gain": quantity("detector_gain", "detector gain"),
+        **_length_scale(flags),
         "options": FitOptions(
             model=flags.get("model", "auto"), fit_range=_range(flags.get("fit_range")), **sample
         ),
@@ -117,12 +121,26 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _parse(name: str, text: str, dimension: str) -> float:
+def _length_scale(flags: dict[str, Any]) -> dict[str, float]:
+    """A gain in px/um is a pixel size too."""
+    scale = {}
+    if "detector_gain" in flags:
+        gain, found = _parse(
+            "detector_gain", flags["detector_gain"], "detector gain", "pixel density"
+        )
+        is_volts = found == "detector gain" or not gain or "pixel_size" in flags
+        scale = {"detector_gain": gain} if is_volts else {"pixel_size": 1 / gain}
+    if "pixel_size" in flags:
+        scale["pixel_size"] = _parse("pixel_size", flags["pixel_size"], "length", "pixel size")[0]
+    return scale
+
+
+def _parse(name: str, text: str, *dimensions: str) -> tuple[float, str]:
     # A bare frequency can only be in hertz. A bare length or temperature could be anything.
-    if dimension == "frequency" and re.fullmatch(r"[0-9.]+(e[-+]?[0-9]+)?", text.strip(), re.I):
+    if "frequency" in dimensions and re.fullmatch(r"[0-9.]+(e[-+]?[0-9]+)?", text.strip(), re.I):
         text += " Hz"
     try:
-        return parse_quantity(text, dimension)
+        return parse_either(text, *dimensions)
     except ValueError as error:
         raise InputError(f"{_flag(name)}: {error}") from None
 
@@ -135,4 +153,5 @@ def _range(text: str | None) -> tuple[float, float] | None:
         raise InputError(f"--fit-range: write two frequencies, as in 100Hz..23kHz, not {text!r}.")
     if ends[0].strip("0 ")[-1:].isdigit() and re.search("[kKM]", ends[1]):
         raise InputError(f"--fit-range: {text!r} is ambiguous. Give each end its unit.")
-    return _parse("fit_range", ends[0], "frequency"), _parse("fit_range", ends[1], "frequency")
+    low, high = (_parse("fit_range", end, "frequency")[0] for end in ends)
+    return low, high

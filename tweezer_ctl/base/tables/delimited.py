@@ -1,66 +1,125 @@
 """CSV and other text tables, as programs and people save them."""
 
 import re
-from functools import partial
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.base.tables.cells import SHEET_ERROR, is_value
-from tweezer_ctl.base.tables.layout import (
-    HEAD,
-    Grid,
-    Layout,
-    Row,
-    find_layout,
-    footer_start,
-    header_cells,
-    trimmed,
-)
-from tweezer_ctl.base.tables.separators import ONE_COLUMN, SPACES, find_separator, split
-from tweezer_ctl.base.tables.table import Column, Table
+from tweezer_ctl.base.tables.cells import is_value
+from tweezer_ctl.base.tables.grid import Grid
+from tweezer_ctl.base.tables.layout import Row, footer_start, trimmed
+from tweezer_ctl.base.tables.notes import settings
+from tweezer_ctl.base.tables.preamble import COMMENT, UNIT_KEYS, Preamble, read_preamble
+from tweezer_ctl.base.tables.separators import ONE_COLUMN, SPACES
+from tweezer_ctl.base.tables.stretches import Stretch
+from tweezer_ctl.base.tables.table import Table
 
-_COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR})(?:#|%|//)+ *")
 _EMPTY = re.compile(r'[\s,;|]*|```\w*|[-=+|: ]*[-=]{3}[-=+|: ]*|(?:""[,;\t])+""')
 _SURELY_DATA = frozenset("0123456789")
 _ROWS_FOR_A_PATTERN = 20
+_TAIL = 100  # rows that show a footer, or a last line cut short
+_MOST_NOTES = 2000
 
 
-def read_delimited(path: Path, text: str) -> Table:
-    everything = text.split("\n")
-    numbers = [
-        number
-        for number, line in enumerate(everything, 1)
-        if line[:1] in _SURELY_DATA or not (_EMPTY.fullmatch(line) or _COMMENT.match(line))
-    ]
+def read_delimited(path: Path, first: Stretch, rest: Iterator[Stretch]) -> Table:
+    everything = first.lines()
+    numbers = _filled(everything, first.numbers)
     if not numbers:
         raise InputError(f"{path} is empty: it holds no table.")
-    lines = [everything[number - 1] for number in numbers]
-    separator = find_separator(lines[:HEAD], path)
-    head = [split(line, separator) for line in lines[:HEAD]]
-    fits = _spaced_header if separator == SPACES else header_cells
-    if separator == ONE_COLUMN:
-        separator, head = _widened_by_header(lines[: len(head)], head)
-    layout = find_layout(head, fits)
-    if layout is None or layout.start >= len(lines):
-        raise InputError(
-            f"{path} has no rows of numbers in its first {HEAD} lines. "
-            "Check that it is the right file."
+    body = _Body(path, read_preamble(path, everything, numbers))
+    for stretch in chain([first], rest):
+        body.add(stretch)
+    return body.table()
+
+
+class _Body:
+    """Everything from the first row of data on."""
+
+    def __init__(
+        self,
+        path: Path,
+        preamble: Preamble,
+    ) -> None:
+        self._path, self._preamble, self._first_line = path, preamble, preamble.lines[0]
+        separator = preamble.separator
+        # Semicolons are the separator where commas are decimal, unless the file has only points.
+        commas = separator == ";" and any("," in cell for row in preamble.rows for cell in row)
+        self._grid = Grid(path, preamble.layout, preamble.rows, "," if commas else ".")
+        self._delimiter = None if separator in (SPACES, ONE_COLUMN) else separator
+        self._notes = dict.fromkeys(preamble.notes)
+        self._skipped: list[int] = []
+        self._warnings: list[str] = []
+
+    def add(self, stretch: Stretch) -> None:
+        is_inner = not stretch.is_last and stretch.numbers[0] >= self._first_line
+        if is_inner and self._grid.add_plain(stretch.text, self._delimiter, stretch.numbers):
+            return
+        start = max(self._first_line - stretch.numbers[0], 0)
+        everything = dict(zip(stretch.numbers[start:], stretch.lines()[start:], strict=True))
+        numbers = _filled(list(everything.values()), stretch.numbers[start:])
+        for number in sorted(everything.keys() - numbers):
+            self._pass_over(number, everything[number])
+        lines = [everything[number] for number in numbers]
+        if stretch.is_last and lines:
+            tail = [self._preamble.cells(line) for line in lines[-_TAIL:]]
+            footer = footer_start(tail, numbers[-_TAIL:], self._preamble.layout)
+            stop = len(lines) - len(tail) + footer
+            self._notes.update(dict.fromkeys(lines[stop:]))
+            if numbers[stop - 1] == stretch.numbers[-1] and is_cut_short(tail):
+                stop -= 1
+                self._warnings.append(truncation_warning(self._path, numbers[stop]))
+            lines, numbers = lines[:stop], numbers[:stop]
+        if lines and not self._grid.add_plain("\n".join(lines), self._delimiter, numbers):
+            rows = [self._preamble.cells(line) for line in lines]
+            if self._preamble.separator == SPACES:
+                self._refuse_short_rows(rows, numbers)
+            self._grid.add_rows(rows, numbers)
+
+    def table(self) -> Table:
+        lines = self._grid.lines
+        skipped = [number for number in self._skipped if number < lines[-1]]
+        step = lines[1] - lines[0] if len(lines) > 2 else 1
+        is_spaced_out = lines[-1] - lines[0] == step * (len(lines) - 1) and step > 1
+        if skipped and not is_spaced_out:
+            self._warnings.append(empty_rows_warning(self._path, skipped))
+        return Table(self._path, self._grid.columns(list(self._notes)), self._warnings)
+
+    def _pass_over(self, number: int, line: str) -> None:
+        if not COMMENT.match(line):
+            # In a single column, or between separators, an empty row may be a lost sample.
+            if line.strip(" ") or self._preamble.separator == ONE_COLUMN:
+                self._skipped.append(number)
+        elif line not in self._notes and len(self._notes) < _MOST_NOTES:
+            for keys in ("columns", UNIT_KEYS):
+                if settings([line], keys) and settings(self._preamble.notes, keys):
+                    raise InputError(
+                        f"{self._path}, line {number}: this segment has other columns or units "
+                        "than the first. Save each segment as a file of its own."
+                    )
+            self._notes[line] = None
+
+    def _refuse_short_rows(self, rows: list[Row], numbers: Sequence[int]) -> None:
+        widest = max(self._preamble.layout.numeric)
+        model, full = next(
+            ((n, len(r)) for n, r in enumerate(self._preamble.rows) if len(r) > widest), (0, 0)
         )
-    notes = everything[: numbers[layout.start] - 1]
-    layout = _with_commented_header(layout, notes, separator, len(trimmed(head[layout.start])))
-    lines, numbers = lines[layout.start :], numbers[layout.start :]
-    tail = [split(line, separator) for line in lines[-HEAD:]]
-    stop = len(lines) - len(tail) + footer_start(tail, numbers[-HEAD:], layout)
-    warnings = []
-    if numbers[stop - 1] == len(everything) and is_cut_short(tail):
-        stop -= 1
-        warnings.append(truncation_warning(path, numbers[stop]))
-    lines, numbers = lines[:stop], numbers[:stop]
-    grid = Grid(path, layout, numbers, notes)
-    columns = _plain_columns(grid, lines, separator) or _columns(grid, lines, separator)
-    return Table(path, columns, warnings + _empty_rows(grid, everything, len(columns)))
+        for row, line in zip(rows, numbers, strict=True):
+            if len(row) < full:
+                raise InputError(
+                    f"{self._path}, line {line}: there are {len(row)} cells where line "
+                    f"{self._preamble.lines[model]} has {full}, and spaces do not show which is "
+                    "missing. Complete the line, or separate the columns with commas or tabs."
+                )
+
+
+def _filled(lines: list[str], numbers: range) -> list[int]:
+    """The numbers of the lines that are neither blank nor comments."""
+    return [
+        number
+        for number, line in zip(numbers, lines, strict=True)
+        if line[:1] in _SURELY_DATA or not (_EMPTY.fullmatch(line) or COMMENT.match(line))
+    ]
 
 
 def is_cut_short(rows: list[Row]) -> bool:
@@ -84,85 +143,6 @@ def is_cut_short(rows: list[Row]) -> bool:
 
 def truncation_warning(path: Path, line: int) -> str:
     return f"{path} is truncated: its last line, {line}, is cut short and was left out."
-
-
-def _widened_by_header(lines: list[str], head: list[Row]) -> tuple[str, list[Row]]:
-    """Data in the first column alone show no separator, but their header may."""
-    above = next((n for n, row in enumerate(head) if is_value(row[0])), 0)
-    for separator in "\t;" if above else "":
-        if separator in lines[above - 1].strip():
-            return separator, [split(line, separator) for line in lines]
-    return ONE_COLUMN, head
-
-
-def _spaced_header(words: Row, width: int) -> Row | None:
-    names: Row = []
-    for word in words:
-        if names and word[:1] in ("(", "["):
-            names[-1] += f" {word}"
-        else:
-            names.append(word)
-    return names if len(names) == width else [" ".join(names)] if width == 1 else None
-
-
-def _with_commented_header(layout: Layout, notes: list[str], separator: str, width: int) -> Layout:
-    """numpy and gnuplot put the header in the last comment."""
-    last = next((line for line in reversed(notes) if line.strip()), "")
-    comment = _COMMENT.match(last)
-    if layout.names or not comment:
-        return layout
-    text = last[comment.end() :]
-    for names in (trimmed(split(text, separator)), _spaced_header(text.split(), width) or []):
-        if len(names) == width and not any(is_value(n) or n[-1:] in (":", "=") for n in names):
-            return Layout(layout.start, names, [], layout.numeric, None)
-    return layout
-
-
-def _plain_columns(grid: Grid, lines: list[str], separator: str) -> list[Column] | None:
-    """numpy's parser, which is ten times faster, for a full table with decimal points."""
-    if separator == ";":
-        return None
-    delimiter = None if separator in (SPACES, ONE_COLUMN) else separator
-    try:
-        values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
-    except ValueError:
-        return None
-    width = values.shape[1]
-    if len(values) != len(lines) or len(grid.layout.names) not in (0, width):
-        return None
-    if separator == ONE_COLUMN and width > 1:
-        return None
-    return [grid.column(n, partial(np.array, values[:, n]), ["0"]) for n in range(width)]
-
-
-def _columns(grid: Grid, lines: list[str], separator: str) -> list[Column]:
-    rows = [split(line, separator) for line in lines]
-    if separator == SPACES:
-        full = next((n for n, row in enumerate(rows) if len(row) > max(grid.layout.numeric)), 0)
-        for row, line in zip(rows, grid.lines, strict=True):
-            if len(row) < len(rows[full]):
-                raise InputError(
-                    f"{grid.path}, line {line}: there are {len(row)} cells where line "
-                    f"{grid.lines[full]} has {len(rows[full])}, and spaces do not show which is "
-                    "missing. Complete the line, or separate the columns with commas or tabs."
-                )
-    # Semicolons are the separator where commas are decimal, unless the file has only points.
-    commas = separator == ";" and any("," in line for line in lines)
-    return grid.columns_of_cells(rows, "," if commas else ".")
-
-
-def _empty_rows(grid: Grid, everything: list[str], width: int) -> list[str]:
-    """In a single column, or between separators, an empty row may be a lost sample."""
-    steps = np.diff(grid.lines)
-    if not len(steps) or (steps.min() == steps.max() and (steps[0] == 1 or len(steps) > 1)):
-        return []
-    skipped = [
-        number
-        for row in np.flatnonzero(steps > 1).tolist()
-        for number in range(grid.lines[row] + 1, grid.lines[row + 1])
-        if not _COMMENT.match(line := everything[number - 1]) and (width == 1 or line.strip(" "))
-    ]
-    return [empty_rows_warning(grid.path, skipped)] if skipped else []
 
 
 def empty_rows_warning(path: Path, lines: list[int]) -> str:

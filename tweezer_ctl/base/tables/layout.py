@@ -4,13 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
 
-from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.base.tables.cells import is_stamp, is_value, proves_decimal, to_numbers
-from tweezer_ctl.base.tables.headers import as_unit, rates_in_notes
-from tweezer_ctl.base.tables.table import Column, Floats, cell_place, unnamed
+from tweezer_ctl.base.tables.cells import is_stamp, is_value
+from tweezer_ctl.base.tables.headers import as_unit, is_row_of_units
 
 Row = list[str]
 HEAD = 500  # rows within which the data must start
@@ -52,7 +48,9 @@ def find_layout(rows: Sequence[Row], fits: Callable[[Row, int], Row | None]) -> 
     for row in typical:
         for index, cell in enumerate(row):
             votes[index] += is_value(cell) - is_wordy(cell)
-    numeric = {index for index, vote in votes.items() if vote > 0}
+    numeric = {
+        index for index, vote in votes.items() if vote > (len(typical) > 20)
+    }  # a stray cell is no column
     if not numeric:
         return None
 
@@ -68,7 +66,8 @@ def find_layout(rows: Sequence[Row], fits: Callable[[Row, int], Row | None]) -> 
     width = len(trimmed(rows[start]))
     while start and (is_data(rows[start - 1]) or _is_spoilt(rows[start - 1], rows[start])):
         start -= 1
-    if rows[start][:1] == [""] and rows[start][1:] == [str(n) for n in range(width - 1)]:
+    has_header = start and len(trimmed(rows[start - 1])) == width
+    if not has_header and rows[start] == ["", *map(str, range(width - 1))]:
         # pandas, writing columns that have no names
         return Layout(start + 1, [], [], numeric, start)
     # A word among the first numbers is a fault in the data, if a true header stands above it.
@@ -77,15 +76,9 @@ def find_layout(rows: Sequence[Row], fits: Callable[[Row, int], Row | None]) -> 
         above -= 1
     if 0 < above < start and width > 1 and len(trimmed(rows[above - 1])) >= width:
         start = above
-    if start >= 2:
-        units = [as_unit(cell) for cell in rows[start - 1]]
-        filled = [
-            bool(unit)
-            for unit, cell in zip(units, rows[start - 1], strict=True)
-            if cell.strip("-–")
-        ]
-        if all(filled) and (names := fits(rows[start - 2], width)):
-            return Layout(start, names, units, numeric, start - 2)
+    has_units = start >= 2 and is_row_of_units(rows[start - 1])
+    if has_units and (names := fits(rows[start - 2], width)) and len(names) >= width:
+        return Layout(start, names, list(map(as_unit, rows[start - 1])), numeric, start - 2)
     if start and (names := fits(rows[start - 1], width)):
         return Layout(start, names, [], numeric, start - 1)
     return Layout(start, [], [], numeric, None)
@@ -118,46 +111,3 @@ def footer_start(rows: Sequence[Row], lines: Sequence[int], layout: Layout) -> i
         if lines[index] - lines[index - 1] > 1:
             start = index
     return start
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The rows of data, with the line on which each stands."""
-
-    path: Path
-    layout: Layout
-    lines: Sequence[int]
-    notes: Sequence[str]  # what stands above the data
-
-    def columns_of_cells(self, rows: Sequence[Row], default_mark: str) -> list[Column]:
-        """`default_mark` is the decimal mark to assume if no number proves either."""
-        width = max(len(self.layout.names), len(trimmed(rows[0])), max(self.layout.numeric) + 1)
-        if self.layout.names and any(rows[0][len(self.layout.names) :]):
-            width = len(self.layout.names)
-        for row, line in zip(rows, self.lines, strict=True):
-            if len(row) > width and any(row[width:]):
-                raise InputError(
-                    f"{self.path}, line {line}: there are {len(trimmed(row))} cells, but the table "
-                    f"has {width} columns. Look for a stray separator, a missing name in the "
-                    "header, or decimal commas in a file that commas separate."
-                )
-        sample = [cell for row in rows[:HEAD] for cell in row]
-        marks = "".join(m for m in ".," if any(proves_decimal(cell, m) for cell in sample))
-        marks = "" if len(marks) == 2 else marks or default_mark
-
-        def load(index: int) -> Floats:
-            cells = [row[index] if index < len(row) else "" for row in rows]
-            name = self.name(index)
-            return to_numbers(cells, marks, lambda n: cell_place(self.path, self.lines[n], name))
-
-        return [self.column(n, partial(load, n), rows[0][n : n + 1]) for n in range(width)]
-
-    def name(self, index: int) -> str:
-        return " ".join("".join(self.layout.names[index : index + 1]).split()) or unnamed(index)
-
-    def column(self, index: int, load: Callable[[], Floats], first: Row) -> Column:
-        stamped = any(map(is_stamp, first))
-        unit = self.layout.units[index] if index < len(self.layout.units) else None
-        numeric = index in self.layout.numeric or stamped or any(map(is_value, first))
-        rates = rates_in_notes(self.notes)
-        return Column(self.name(index), load, "s" if stamped else unit, rates, self.lines, numeric)

@@ -1,23 +1,28 @@
 """Named columns, whatever file they came from."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.tables.headers import split_unit
+from tweezer_ctl.base.tables.limits import within_memory
 
 Floats = NDArray[np.float64]
 _MOST_LISTED = 40
+_WHERE = re.compile(r"(.+?)\s+where\s+(.+?)\s*==?\s*(.+)", re.I)
+_VALUE_FIELDS = ("Value", "data")  # Bluelake's and NWB's names for a channel's numbers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Loaded on first use, so that a column of comments or a huge data set costs nothing."""
 
@@ -27,19 +32,48 @@ class Column:
     sample_rates: tuple[float, ...] = ()  # every different rate that the file states for it
     lines: Sequence[int] | None = None  # the line of the file that holds each row
     numeric: bool = True
+    notes: Sequence[str] = ()  # the comments and attributes that apply to it, as text
+    axis: "Column | None" = None  # its own times or frequencies, as an Igor wave has
+    words: Callable[[], NDArray[np.str_]] | None = None  # of a column of a few different words
+    rows: Sequence[int] | None = None  # which of the file's rows these are, if not all
 
     @cached_property
     def values(self) -> Floats:
-        return self.load()
+        with within_memory(f"the column {self.name!r}"):
+            return self.load()
 
-    @property
+    @cached_property
+    def labels(self) -> NDArray[Any] | None:
+        """Its words or its numbers, or None: a fault in a column beside the data is no error."""
+        try:
+            return self.words() if self.words else self.values
+        except InputError:
+            return None
+
+    @cached_property
     def unit(self) -> str | None:
-        return self.stated_unit or split_unit(self.name)[1]
+        return self.stated_unit or split_unit(self.name[len(self.group) :])[1]
 
-    @property
+    @cached_property
+    def group(self) -> str:
+        """The path of the group or sheet that holds it, with its last slash."""
+        name = split_unit(self.name)[0]
+        return "" if name == self.name and split_unit(name)[1] else name[: name.rfind("/") + 1]
+
+    @cached_property
     def bare_name(self) -> str:
         """Without its unit, and without the groups that hold it."""
-        return split_unit(self.name)[0].rpartition("/")[2]
+        return split_unit(self.name)[0][len(self.group) :]
+
+    def take(self, rows: NDArray[np.intp]) -> "Column":
+        """With only these rows, in this order."""
+
+        def pick(load: Callable[[], NDArray[Any]]) -> Callable[[], NDArray[Any]]:
+            return lambda: (values := load())[rows[rows < len(values)]]
+
+        origin: Any = rows if self.rows is None else np.asarray(self.rows)[rows]
+        words, axis = self.words and pick(self.words), self.axis and self.axis.take(rows)
+        return replace(self, load=pick(lambda: self.values), words=words, axis=axis, rows=origin)
 
 
 @dataclass(frozen=True)
@@ -52,6 +86,7 @@ class Table:
     path: Path
     columns: list[Column]
     warnings: list[str] = field(default_factory=list)
+    label_columns: list[Column] = field(default_factory=list)  # arrays of words, or true and false
 
     @property
     def names(self) -> list[str]:
@@ -69,6 +104,8 @@ class Table:
         return self.place_in(self.find(which), row)
 
     def place_in(self, column: Column, row: int) -> str:
+        if column.rows is not None:
+            row = int(column.rows[row])
         if column.lines is None:
             return f"{self.path}, {column.name!r}, row {row + 1}"
         return cell_place(self.path, column.lines[row], column.name)
@@ -95,11 +132,53 @@ class Table:
             f"Give a name or a number: {self.choices(self.columns)}."
         )
 
+    def select(self, which: str | int) -> tuple["Table", Column]:
+        """Like `find`, but `x where particle=2` also keeps only those rows of the table."""
+        match = _WHERE.fullmatch(str(which).strip())
+        if not match or which in self.names:
+            return self, self.find(which)
+        column = self.find(match[1])
+        is_own = column.group or self.label_columns
+        key = (replace(self, columns=self.beside(column)) if is_own else self).find(match[2])
+        labels, wanted = key.words() if key.words else key.values, match[3].strip("'\"")
+        try:
+            rows = np.flatnonzero(labels == (wanted if key.words else float(wanted)))
+        except ValueError:
+            rows = np.array([], np.intp)
+        if not len(rows):
+            raise InputError(
+                f"{self.path} has no row where {key.name!r} is {wanted}. "
+                f"It holds {listed_labels(labels)}."
+            )
+        return self.take(column, rows)
+
+    def take(self, column: Column, rows: NDArray[np.intp]) -> tuple["Table", Column]:
+        """The table with only these rows of the column and of those beside it, and that column."""
+        taken = {each: each.take(rows) for each in (column, *self.beside(column))}
+        columns, labels = (
+            [taken.get(c, c) for c in cs] for cs in (self.columns, self.label_columns)
+        )
+        return replace(self, columns=columns, label_columns=labels), taken[column]
+
+    def beside(self, column: Column) -> list[Column]:
+        """The other columns of its group or sheet."""
+        every = self.columns + self.label_columns
+        return [c for c in every if c is not column and c.group == column.group]
+
     def choices(self, columns: Sequence[Column]) -> str:
-        wanted = set(map(id, columns))
-        listed = [f"{n} {c.name!r}" for n, c in enumerate(self.columns, 1) if id(c) in wanted]
+        wanted = set(columns)
+        listed = [f"{n} {c.name!r}" for n, c in enumerate(self.columns, 1) if c in wanted]
         rest = f", and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
         return ", ".join(listed[:_MOST_LISTED]) + rest
+
+
+def label_text(label: Any) -> str:
+    return str(label) if isinstance(label, str) else f"{label:.12g}"
+
+
+def listed_labels(labels: NDArray[Any]) -> str:
+    kinds = np.unique(labels)
+    return ", ".join(map(label_text, kinds[:6])) + " and more" * (len(kinds) > 6)
 
 
 def cell_place(path: Path, line: int, name: str) -> str:
@@ -119,14 +198,11 @@ def _full_names(column: Column) -> list[str]:
 
 
 def _short_names(column: Column) -> list[str]:
-    names = (column.name, split_unit(column.name)[0])
-    tails = [
-        name[cut + 1 :]
-        for name in names
-        for cut, letter in enumerate(name[: len(names[1])])
-        if letter == "/"
-    ]
-    return [names[1], *tails]
+    paths = [column.group + column.bare_name, column.name]
+    if column.group and column.bare_name in _VALUE_FIELDS:
+        paths.append(column.group[:-1])
+    cuts = [0, *(cut + 1 for cut, letter in enumerate(column.group) if letter == "/")]
+    return [path[cut:] for path in paths for cut in cuts if path[cut:]]
 
 
 def _fold(name: str) -> str:

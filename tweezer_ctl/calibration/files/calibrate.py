@@ -1,23 +1,23 @@
 """Read a file, fit it, and scale the result."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.base.tables.limits import within_memory
 from tweezer_ctl.base.tables.reader import read_table
-from tweezer_ctl.base.tables.table import Column, Floats, Table
+from tweezer_ctl.base.tables.table import Floats
 from tweezer_ctl.calibration.files import columns
-from tweezer_ctl.calibration.files.physical import (
-    metres_per_unit,
-    signal_unit_of_spectrum,
-    to_physical,
-)
+from tweezer_ctl.calibration.files.physical import signal_scale, to_physical, unused_notes
 from tweezer_ctl.calibration.files.result import FileFit
 from tweezer_ctl.calibration.files.sampling import find_sampling
-from tweezer_ctl.physics.spectrum import FitError, FitOptions, fit_spectrum, fit_trace
+from tweezer_ctl.calibration.files.spectra import complete_rows, scale_of
+from tweezer_ctl.physics.spectrum import FitError, FitOptions, SpectrumFit, fit_spectrum, fit_trace
+from tweezer_ctl.physics.spectrum.diagnostics import measured_averages
 
 
 def calibrate_trace(
@@ -26,21 +26,28 @@ def calibrate_trace(
     *,
     sample_rate: float | None = None,
     detector_gain: float | None = None,
+    pixel_size: float | None = None,
     options: FitOptions | None = None,
 ) -> FileFit:
-    """Calibrate from a recording of position. The rate is in Hz, and the gain in V/m."""
-    table, options = read_table(path), options or FitOptions()
-    signal = columns.choose_trace(table, column)
-    sampling = find_sampling(table, signal, sample_rate)
-    samples = signal.values[sampling.rows]
-    warnings = table.warnings + sampling.warnings + columns.moving_actuators(table, signal)
-    source = f"{table.path}, {signal.name!r} ({len(samples)} samples at {sampling.rate:.6g} Hz)"
+    """Calibrate from a recording of position or force.
+
+    The rate is in Hz, the gain in V/m, and the pixel size in m at the sample.
+    """
+    options = options or FitOptions()
+    with within_memory(path):
+        table, signal = columns.choose_trace(read_table(path), column)
+        sampling = find_sampling(table, signal, sample_rate)
+        warnings = table.warnings + sampling.warnings + columns.moving_actuators(table, signal)
+    samples, rate = sampling.samples, sampling.rate
+    origin = (table.path, signal.name, signal.unit, rate)
+    source = f"{table.path}, {signal.name!r} ({len(samples)} samples at {rate:.6g} Hz)"
+    unit, notes = signal.unit, signal.notes
+    del table, signal  # and the other columns with them, before the fit needs the memory
     with _naming(source, warnings):
-        metres_per_unit(signal.unit, detector_gain)
-        fit = fit_trace(samples, sampling.rate, options)
-    physical = to_physical(fit, signal.unit, detector_gain, options)
-    warnings += fit.warnings + physical.warnings
-    origin = (table.path, signal.name, signal.unit, sampling.rate)
+        scale = signal_scale(unit, detector_gain, pixel_size, notes)
+        fit = fit_trace(samples, rate, options)
+    physical = to_physical(fit, scale, options)
+    warnings += fit.warnings + physical.warnings + unused_notes(notes, physical, options, samples)
     return FileFit(*origin, options.temperature, fit, physical, warnings, samples)
 
 
@@ -51,62 +58,64 @@ def calibrate_spectrum(
     sample_rate: float,
     averages: float,
     detector_gain: float | None = None,
+    pixel_size: float | None = None,
     options: FitOptions | None = None,
 ) -> FileFit:
-    """Calibrate from a one-sided power spectrum that is the mean of `averages` spectra."""
-    table, options = read_table(path), options or FitOptions()
-    axis, signal = columns.choose_spectrum(table, column)
-    frequency, power, warnings = _complete_rows(table, axis, signal)
+    """Calibrate from a one-sided spectrum that is the mean of `averages` spectra.
+
+    The units are those of `calibrate_trace`.
+    """
+    options = options or FitOptions()
+    with within_memory(path):
+        table, axis, signal = columns.choose_spectrum(read_table(path), column)
+        frequency, power, warnings = complete_rows(table, axis, signal)
+    fitter = partial(
+        fit_spectrum, frequency, sample_rate=sample_rate, averages=averages, options=options
+    )
     with _naming(f"{table.path}, {signal.name!r}", warnings):
-        unit, exponent = signal_unit_of_spectrum(signal.unit)
-        metres_per_unit(unit, detector_gain)
-        fit = fit_spectrum(frequency, power**exponent, sample_rate, averages, options)
+        kind = scale_of(signal)
+        warnings += filter(None, [kind.warning])
+        scale = signal_scale(kind.unit, detector_gain, pixel_size, signal.notes)
+        fit = None if kind.exponent else _as_amplitude(fitter, power, averages, warnings)
+        fit = fit or fitter(np.abs(power) ** ((kind.exponent or 1) - 1) * power)
     if frequency[-1] < 0.38 * sample_rate:  # analysers show up to rate/2.56
         warnings.append(
             f"the spectrum ends at {frequency[-1]:.6g} Hz, well below half the sample rate. If it "
             "was not cropped on purpose, the file is truncated or the sample rate is wrong."
         )
-    physical = to_physical(fit, unit, detector_gain, options)
-    warnings += fit.warnings + physical.warnings
-    origin = (table.path, signal.name, unit, sample_rate)
+    physical = to_physical(fit, scale, options)
+    warnings += fit.warnings + physical.warnings + unused_notes(signal.notes, physical, options)
+    origin = (table.path, signal.name, kind.unit, sample_rate)
     return FileFit(*origin, options.temperature, fit, physical, warnings)
 
 
-def _complete_rows(table: Table, axis: Column, signal: Column) -> tuple[Floats, Floats, list[str]]:
-    """Frequencies in Hz, rising, and their powers."""
-    hertz = columns.in_si(axis.unit or "Hz", "frequency")
-    if hertz is None:
-        raise InputError(f"{table.path}: the frequencies are in {axis.unit}. Give them in Hz.")
-    both = np.full((2, max(len(axis.values), len(signal.values))), np.nan)
-    both[0, : len(axis.values)], both[1, : len(signal.values)] = hertz * axis.values, signal.values
-    known = np.isfinite(both).all(axis=0)
-    warnings = list(table.warnings)
-    if len(absent := np.flatnonzero(~known & (both[0] != 0))):
-        warnings.append(
-            f"rows with NaN, infinite or missing values were left out ({len(absent)}, the first "
-            f"at {table.place_in(signal, int(absent[0]))})."
-        )
-    rows = np.flatnonzero(known)
-    if len(rows) > 1 and both[0, rows[0]] > both[0, rows[-1]] > -1e-9:
-        rows = rows[::-1]
-    if len(back := np.flatnonzero(np.diff(both[0, rows]) <= 0)):
-        raise InputError(
-            f"{table.place_in(axis, int(rows[back[0] + 1]))}: the frequencies are out of order or "
-            "repeated. Give one spectrum, one-sided and sorted by frequency."
-        )
-    if (both[0, rows] < 0).any():
-        raise InputError(
-            f"{table.path} has negative frequencies. Give a one-sided spectrum: drop those rows, "
-            "and double the power in the rest."
-        )
-    return both[0, rows], both[1, rows], warnings
+def _as_amplitude(
+    fitter: Callable[[Floats], SpectrumFit], values: Floats, averages: float, warnings: list[str]
+) -> SpectrumFit | None:
+    """The fit to the squares, if these are roots: which scatter half as much, and fall as 1/f."""
+    scatter = measured_averages(values, 1) if (values[1:] > 0).all() else None
+    if scatter and scatter.value < 1.5 * averages:
+        return None
+    with suppress(FitError):
+        if not fitter(values).warnings:
+            return None
+    with suppress(FitError):
+        fit = fitter(values**2)
+        if fit.goodness.p_value > 1e-3 and not fit.solution.shape.model & {"diode", "antialias"}:
+            warnings.append(
+                "the column has the shape and the scatter of an amplitude spectrum and not of a "
+                "power spectrum, so it was squared. Put its unit in its header, as in V/sqrt(Hz)."
+            )
+            return fit
+    return None
 
 
 @contextmanager
 def _naming(source: str, warnings: list[str]) -> Iterator[None]:
     """A refusal says which data it is about, and what was already known to be wrong with them."""
     try:
-        yield
+        with within_memory("the record"):
+            yield
     except (FitError, InputError) as error:
         message = " Also, ".join([f"{source}: {error}", *warnings])
         raise type(error)(message) from None

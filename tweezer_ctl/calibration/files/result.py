@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tweezer_ctl.base.tables.table import Floats
-from tweezer_ctl.calibration.files.physical import Physical
+from tweezer_ctl.calibration.files.physical import COUNTED, Physical
 from tweezer_ctl.physics.spectrum import SpectrumFit
 
 _PEAKS_SHOWN = 8
@@ -62,7 +62,8 @@ class FileFit:
                 rows["detector gain"] = f"{physical.detector_gain.scaled(1e-6)} {unit}/µm"
             rows["scale"] = f"from {physical.scale_from}, at {self.temperature:.5g} K"
         else:
-            rows["stiffness"] = "unknown: give --bead-diameter or --detector-gain"
+            scale = "--pixel-size" if COUNTED.fullmatch(self.unit or "") else "--detector-gain"
+            rows["stiffness"] = f"unknown: give --bead-diameter or {scale}"
             rows["diffusion"] = f"{fit.diffusion} {unit}²/s"
         rows["model"] = f"{fit.model}, from {fit.fit_range[0]:.4g} to {fit.fit_range[1]:.5g} Hz"
         goodness = fit.goodness

@@ -1,41 +1,43 @@
-"""The sample rate of a trace, and the stretch of it that has no gap."""
+"""The sample rate of a trace, and the stretch of it that has no gap and no filler."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.base.tables.table import Column, Floats, Table, is_unnamed
-from tweezer_ctl.calibration.files.columns import (
-    in_si,
-    is_clock,
-    is_time,
-    nearest,
-    raise_if_unreadable,
+from tweezer_ctl.base.tables import filler
+from tweezer_ctl.base.tables.table import Column, Floats, Table
+from tweezer_ctl.calibration.files.clocks import (
+    Rate,
+    change_of_rate,
+    clock_rate,
+    decide_rate,
+    jumps,
 )
+from tweezer_ctl.calibration.files.columns import clocks_of, is_counter
+from tweezer_ctl.calibration.files.order import in_time_order, refuse_several_beads
 
-_SAME_RATE = 0.005
 _SMALLEST_SHARE = 0.25  # of a trace, for its longest unbroken stretch to stand in for it
-_SLOWEST_LIKELY = 500.0  # Hz. Below this, times with no unit may well be milliseconds
+_MOST_COPIES = 0.1  # share of a trace from which repeated samples are refused
 
 
 @dataclass(frozen=True)
 class Sampling:
-    rows: slice
-    rate: float
+    samples: Floats
+    rate: float  # Hz
     warnings: list[str]
 
 
 def find_sampling(table: Table, signal: Column, given_rate: float | None) -> Sampling:
-    clocks = nearest(table, signal, [c for c in table.columns if c is not signal and is_clock(c)])
-    clocks = [clock for clock in clocks if len(clock.values) > 1]
-    count = max(len(column.values) for column in (signal, *clocks))
+    """The longest stretch of the signal that was really measured, and evenly."""
     if len(signal.values) < 2:
         raise InputError(f"{table.path}: {signal.name!r} is too short to be a trace.")
-    missing, jumps = np.zeros(count, bool), np.zeros(count, bool)
-    faults = []
+    table, signal, warnings = in_time_order(table, signal)
+    clocks = clocks_of(table, signal)
+    count = max(len(column.values) for column in (signal, *clocks))
+    missing, breaks = np.zeros(count, bool), np.zeros(count, bool)
+    faults, unwritten = _mark_filler(table, signal, missing)
     for column in (signal, *clocks):
         absent = np.ones(count, bool)
         absent[: len(column.values)] = ~np.isfinite(column.values)
@@ -43,133 +45,97 @@ def find_sampling(table: Table, signal: Column, given_rate: float | None) -> Sam
             place = table.place_in(column, int(absent.argmax()))
             faults.append(f"NaN, infinite or missing values ({absent.sum()}, the first at {place})")
         missing |= absent
+    written = len(missing) - int(missing[::-1].argmin())
     for clock in clocks:
-        after = _jumps(clock.values) + 1
-        if len(after):
-            before, then = clock.values[after[0] - 1 : after[0] + 1]
-            faults.append(
-                f"gaps or jumps in time ({len(after)}, the first from {before:.12g} to {then:.12g} "
-                f"at {table.place_in(clock, int(after[0]))})"
-            )
-        jumps[after] = True
-    rows = _longest_stretch(missing, jumps)
-    warnings = []
+        faults += _mark_breaks(table, clock, clock.values[:written], breaks)
+    rows = _longest_stretch(missing, breaks)
+    size, problem = rows.stop - rows.start, f"the trace has {' and '.join(faults[:3])}."
+    is_too_short = size < max(2, _SMALLEST_SHARE * (written - unwritten))
+    refuse_several_beads(table, signal, slice(None) if is_too_short else rows)
+    if is_too_short:
+        raise InputError(
+            f"{problem} Its longest unbroken stretch is only {size} of {count} samples, and "
+            "filling gaps would distort the spectrum. Give an evenly sampled trace."
+        )
     if faults:
-        size, problem = rows.stop - rows.start, f"the trace has {' and '.join(faults[:2])}."
-        if size < max(2, _SMALLEST_SHARE * count):
-            raise InputError(
-                f"{problem} Its longest unbroken stretch is only {size} of {count} samples, and "
-                "filling gaps would distort the spectrum. Give an evenly sampled trace."
-            )
         warnings.append(
             f"{problem} Nothing was filled in: only the longest unbroken stretch was fitted, "
             f"samples {rows.start + 1} to {rows.stop} of {count}."
         )
-    rates = [_Rate(rate, "the file's header", True) for rate in signal.sample_rates]
-    rates = [rate for clock in clocks if (rate := _clock_rate(clock, rows, warnings))] + rates
-    return Sampling(rows, _decide(table, rates, given_rate, warnings), warnings)
+    rates = [rate for clock in clocks if (rate := clock_rate(clock, rows, warnings))]
+    rates += [Rate(rate, "the file's header", True) for rate in signal.sample_rates]
+    hertz = decide_rate(table, rates, given_rate, warnings)
+    return Sampling(_without_copies(table, signal, signal.values[rows], warnings), hertz, warnings)
 
 
-@dataclass(frozen=True)
-class _Rate:
-    hertz: float
-    source: str
-    certain: bool  # false where seconds are only assumed
-
-    def matches(self, hertz: float) -> bool:
-        return math.isclose(self.hertz, hertz, rel_tol=_SAME_RATE)
-
-
-def _jumps(times: Floats) -> NDArray[np.intp]:
-    """The rows after which time does not move on by one sample."""
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(times)
-    known = steps[np.isfinite(steps)]
-    if not (known > 0).any():
-        return np.flatnonzero(steps <= 0)
-    usual = float(np.median(known))
-    if _is_only_rounded(times, known, usual):
-        return np.array([], np.intp)
-    if usual <= 0 or np.mean(known == 0) > 0.01:
-        grain = np.quantile(known[known > 0], 0.9)
-        return np.flatnonzero((steps < 0) | (steps > 1.5 * grain))
-    return np.flatnonzero(np.abs(steps - usual) > usual / 2)
+def _mark_filler(table: Table, signal: Column, missing: NDArray[np.bool_]) -> tuple[list[str], int]:
+    """What was marked as missing, in words, and how many such samples open the trace."""
+    values, faults = signal.values, []
+    runs = filler.constant_runs(values)
+    for run in runs:
+        missing[run] = True
+    if runs:
+        run = max(runs, key=lambda run: run.stop - run.start)
+        size, value = run.stop - run.start, values[run.start]
+        which = "the last " if run.stop == len(values) else "the first " if not run.start else ""
+        what = "unwritten zeros" if value == 0 else f"all {value:g}"
+        others = f", in one of {len(runs)} such runs" * (len(runs) > 1)
+        place = table.place_in(signal, run.start)
+        faults.append(f"filler ({which}{size:,} samples are {what}, from {place}{others})")
+    for marker in filler.markers(values):
+        rows = np.flatnonzero((values == marker) & ~missing[: len(values)])
+        if len(rows):
+            missing[rows] = True
+            place = table.place_in(signal, int(rows[0]))
+            faults.append(f"the marker or glitch {marker:g} ({len(rows)}, the first at {place})")
+    return faults, runs[0].stop if runs and not runs[0].start else 0
 
 
-def _is_only_rounded(times: Floats, steps: Floats, usual: float) -> bool:
-    """Times with too few digits step unevenly, yet stay within their last digit of a line."""
-    after_repeats = steps[1:][(steps[:-1] == 0) & (steps[1:] > 0)]
-    if len(after_repeats) >= 10:
-        grain = float(np.quantile(after_repeats, 0.9))
-    else:
-        # Lost samples also make double steps, but few, or of a size that is no decimal digit.
-        grain = float(steps[steps > 0].min())
-        is_digit = abs(math.remainder(math.log10(grain), 1)) < 1e-3
-        if not is_digit or np.mean(np.abs(steps - usual) > usual / 2) < 0.01:
-            return False
-    rows = np.flatnonzero(np.isfinite(times))
-    line = np.interp(rows, rows[[0, -1]], times[rows[[0, -1]]])
-    return bool(steps.min() >= 0 and np.abs(times[rows] - line).max() <= 1.01 * grain)
+def _mark_breaks(
+    table: Table, clock: Column, times: Floats, breaks: NDArray[np.bool_]
+) -> list[str]:
+    turn, faults = change_of_rate(times) or 0, []
+    if turn:
+        breaks[turn] = True
+        faults.append(f"a change of sample rate (at {table.place_in(clock, turn)})")
+    parts = ((0, times[:turn]), (turn, times[turn:]))
+    after = np.concatenate([start + 1 + jumps(t, not is_counter(clock)) for start, t in parts])
+    if not len(after):
+        return faults
+    breaks[after] = True
+    before, then = times[after[0] - 1 : after[0] + 1]
+    what = "times or frames that repeat" if before == then else "gaps or jumps in time"
+    place = table.place_in(clock, int(after[0]))
+    return [
+        *faults,
+        f"{what} ({len(after)}, the first from {before:.12g} to {then:.12g} at {place})",
+    ]
 
 
-def _longest_stretch(missing: NDArray[np.bool_], jumps: NDArray[np.bool_]) -> slice:
-    starts = np.flatnonzero(~missing & (jumps | np.append(True, missing[:-1])))
-    stops = np.flatnonzero(~missing & np.append((jumps | missing)[1:], True)) + 1
+def _longest_stretch(missing: NDArray[np.bool_], breaks: NDArray[np.bool_]) -> slice:
+    starts = np.flatnonzero(~missing & (breaks | np.append(True, missing[:-1])))
+    stops = np.flatnonzero(~missing & np.append((breaks | missing)[1:], True)) + 1
     if not len(starts):
         return slice(0, 0)
     best = (stops - starts).argmax()
     return slice(int(starts[best]), int(stops[best]))
 
 
-def _clock_rate(clock: Column, rows: slice, warnings: list[str]) -> _Rate | None:
-    times = clock.values[rows]
-    step = float(times[-1] - times[0]) / (len(times) - 1)
-    seconds = in_si(clock.unit, "time")
-    could_be_seconds = (is_time(clock) or is_unnamed(clock.bare_name)) and not clock.unit
-    if not step > 0 or not (seconds or (could_be_seconds and step < 0.999)):
-        return None
-    stray = float(np.abs(times - np.linspace(times[0], times[-1], len(times))).max())
-    if stray > max(2 * step, 1.01 * np.diff(times).max(), 1e-3 * step * len(times)):
+def _without_copies(table: Table, signal: Column, samples: Floats, warnings: list[str]) -> Floats:
+    if (size := filler.period(samples)) and size > len(samples) / 100:
         warnings.append(
-            f"the sampling is uneven: {clock.name!r} strays from a steady clock by "
-            f"{stray / step:.0f} samples. The fit assumes the mean rate."
+            f"the trace is repeated: only its first {size:,} samples are new, and were fitted."
         )
-    rate = float(f"{1 / (step * (seconds or 1)):.9g}")
-    return _Rate(rate, repr(clock.name), certain=seconds is not None)
-
-
-def _decide(table: Table, rates: list[_Rate], given: float | None, warnings: list[str]) -> float:
-    def listed(some: list[_Rate]) -> str:
-        return " and ".join(f"{rate.hertz:.6g} Hz by {rate.source}" for rate in some)
-
-    if given is not None:
-        # Times with no unit may be in any power of a thousand of a second.
-        others = [
-            rate
-            for rate in rates
-            if not any(rate.matches(given / 1000**n) for n in range(1 if rate.certain else 4))
-        ]
-        if others:
-            warnings.append(
-                f"the sample rate is {listed(others)}, but {given:.6g} Hz was given and used. "
-                "The corner frequency is proportional to it."
-            )
-        return given
-    if not rates:
-        raise_if_unreadable(filter(is_time, table.columns))
+        return samples[:size]
+    share = filler.copied_share(samples)
+    problem = (
+        f"about {share:.0%} of the samples are repeated: they copy earlier ones exactly, as when "
+        "a program logs faster than its converter or camera delivers"
+    )
+    if share > _MOST_COPIES:
         raise InputError(
-            f"{table.path} states no sample rate, and has no time column with a known unit. "
-            "Give it, as in --sample-rate 50kHz."
+            f"{table.path}, {signal.name!r}: {problem}. Save each sample once, at its true rate."
         )
-    if not all(rate.matches(rates[0].hertz) for rate in rates):
-        raise InputError(
-            f"{table.path}: the sample rate is ambiguous: {listed(rates)}. "
-            "Choose with --sample-rate."
-        )
-    if not any(rate.certain for rate in rates) and rates[0].hertz < _SLOWEST_LIKELY:
-        raise InputError(
-            f"{table.path}: {rates[0].source} has no unit, so the sample rate is ambiguous: "
-            f"{rates[0].hertz:.6g} Hz if it is in seconds, {1000 * rates[0].hertz:.6g} Hz if in "
-            "milliseconds. Choose with --sample-rate, or put the unit in the header: 'time [s]'."
-        )
-    return rates[0].hertz
+    if share > 0.005:
+        warnings.append(f"{problem}. That biases the fit.")
+    return samples

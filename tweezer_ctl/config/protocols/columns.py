@@ -1,13 +1,15 @@
 """Columns of a protocol's table file, found by name and converted by the unit in their title."""
 
 import difflib
+import re
 from pathlib import Path
 
 import numpy as np
 
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.base.quantities import parse_either
+from tweezer_ctl.base.quantities import parse_unit
 from tweezer_ctl.base.tables import read_table
+from tweezer_ctl.base.tables.table import Column
 from tweezer_ctl.physics.protocols.base import ProtocolError
 from tweezer_ctl.physics.protocols.schedule import Floats
 
@@ -21,22 +23,32 @@ class Columns:
         except InputError as error:
             raise ProtocolError("file", str(error)) from None
         if self._table.warnings:
-            raise ProtocolError("file", f"{self._table.warnings[0]} Mend the file first.")
+            raise ProtocolError("file", f"{self._table.warnings[0]} Correct the file first.")
         self._first: tuple[str, int] | None = None
+        self._used: list[Column] = []
 
     def find(self, *spellings: str) -> str | None:
         """The title of the column that has one of these names."""
         for column in self._table.columns:
             if column.bare_name.casefold() in spellings:
+                self._used.append(column)
                 return column.name
         return None
 
-    def refuse_near_misses(self, *spellings: str) -> None:
-        """A misspelt title would otherwise leave its column out without a word."""
-        for name in (column.bare_name.casefold() for column in self._table.columns):
-            close = difflib.get_close_matches(name, spellings, n=1)
-            if close and name not in spellings:
-                raise self.problem(f"has a column '{name}'. Title it '{close[0]}', or remove it.")
+    def refuse_unused(self, *examples: str) -> None:
+        """A column of numbers that was not found would be left out without a word."""
+        for column in self._table.columns:
+            if column in self._used or _is_aside(column):
+                continue
+            name = column.bare_name.casefold()
+            close = difflib.get_close_matches(name, [each.split()[0] for each in examples], n=1)
+            known = " or ".join(
+                f"'{each}'" for each in (close if name not in close else []) or examples
+            )
+            raise self.problem(
+                f"has a column '{column.name}' that the protocol would not use. Title it {known} "
+                "if that is what it holds. Otherwise remove it, or start its title with 'note'."
+            )
 
     def require(self, example: str, *spellings: str) -> str:
         if (name := self.find(*spellings)) is None:
@@ -49,7 +61,7 @@ class Columns:
         if not unit and bare:
             return values
         try:
-            size, dimension = parse_either(f"1 {unit or ''}", *units)
+            size, dimension = parse_unit(unit or "", *units)
         except ValueError:
             raise self.problem(
                 f"gives column '{name}' no unit that fits. Title it as in '{example}'."
@@ -75,3 +87,16 @@ class Columns:
         if rows < 2:
             raise self.problem("has fewer than 2 rows. Give at least a start and an end.")
         return values
+
+
+def _is_aside(column: Column) -> bool:
+    """A note, an empty column, or the rows' own numbers."""
+    if not column.numeric or re.match(r"note|comment|remark", column.bare_name, re.I):
+        return True
+    values = column.labels
+    if values is None or column.words or not len(values):
+        return values is not None and not column.words
+    is_counter = re.fullmatch(
+        r"column \d+|n|i|#|no\.?|index|row|step|point", column.bare_name, re.I
+    )
+    return bool(is_counter and (np.diff(values) == 1).all())

@@ -20,8 +20,7 @@ class TableProtocol(Protocol):
         time = _read_time(table, clock)
         centre, stiffness = np.zeros_like(time), np.ones_like(time)
         moves, stiffens = table.find("centre", "center"), table.find("stiffness")
-        if not (moves and stiffens):
-            table.refuse_near_misses("centre", "center", "stiffness")
+        table.refuse_unused("centre (nm)", "stiffness")
         if not (moves or stiffens):
             raise table.problem("needs a column 'centre (nm)', a column 'stiffness', or both.")
         if moves:
@@ -62,6 +61,7 @@ class VirtualTable(VirtualProtocol):
         x = table.read(name, {"length": clock.sigma, "length in sigma": 1}, "x (nm)")
         table.refuse_rows(name, np.diff(x, prepend=-np.inf) <= 0, "x must rise from row to row.")
         energy = table.read(table.require("U (kT)", "u", "energy"), {"energy": 1}, "U (kT)")
+        table.refuse_unused("x (nm)", "U (kT)")
         spline = CubicSpline(x, energy)
 
         def shape(at: Floats) -> Floats:

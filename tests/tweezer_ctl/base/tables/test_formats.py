@@ -62,7 +62,9 @@ def test_arrays_that_are_no_table_are_refused(tmp_path, array, cause):
         read_table(tmp_path / "a.npy")
 
 
-@pytest.mark.parametrize(("kind", "package"), [("tdms", "nptdms"), ("xlsx", "openpyxl")])
+@pytest.mark.parametrize(
+    ("kind", "package"), [("tdms", "nptdms"), ("xlsx", "openpyxl"), ("pxp", "igor2")]
+)
 def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch, kind, package):
     path = write(tmp_path, kind, X)
     monkeypatch.setitem(sys.modules, package, None)

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.tweezer_ctl.base.tables.samples import WRITERS, write
@@ -14,7 +14,9 @@ from tweezer_ctl.file_calibration import calibrate_spectrum, calibrate_trace
 
 
 def seeded(examples):
-    return settings(max_examples=examples, derandomize=True, database=None, deadline=None)
+    """A failure is not shrunk, which for a file takes minutes."""
+    fixed = {"derandomize": True, "database": None, "deadline": None, "phases": [Phase.generate]}
+    return settings(max_examples=examples, **fixed)
 
 
 @pytest.fixture(scope="module")
@@ -133,7 +135,7 @@ def test_a_damaged_file_gives_no_traceback(tmp_path, kind):
     check()
 
 
-@pytest.mark.parametrize("kind", ["h5", "mat", "npy", "npz", "tdms"])
+@pytest.mark.parametrize("kind", ["h5", "mat", "npy", "npz", "tdms", "ibw", "pxp"])
 def test_a_binary_file_cut_anywhere_gives_true_numbers_or_an_error(tmp_path, kind):
     x = np.random.default_rng(0).standard_normal(40)
     path = write(tmp_path, kind, x)

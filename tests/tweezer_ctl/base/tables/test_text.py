@@ -35,6 +35,9 @@ SAVED = {
     "row of units": CLEAN.replace("time [s],x [µm]", "time,x\ns,µm"),
     "footer": CLEAN + "\nMean,0.88\n",
     "no last line ending": CLEAN.rstrip(),
+    "labelled comments": "# columns: time x\n# units: s µm\n#\n" + CLEAN.partition("\n")[2],
+    "commented units": "# time,x\n# s,µm\n" + CLEAN.partition("\n")[2],
+    "numbered names": "% Column 1: time (s)\n% Column 2: x (µm)\n" + CLEAN.partition("\n")[2],
     "true minus": CLEAN.replace("-2.5", "−2.5"),
 }
 
@@ -55,6 +58,9 @@ def test_every_way_of_saving_gives_the_same_numbers(read, way):
         ("t/s", "t", "s"),
         ("psd_um2_per_Hz", "psd", "um2/Hz"),
         ("run_2", "run_2", None),
+        ("V/rtHz", "V/rtHz", "V/rtHz"),
+        ("asd_nm/sqrt(Hz)", "asd", "nm/sqrt(Hz)"),
+        ("Power (V^2/Hz) - Plot 1", "Power - Plot 1", "V^2/Hz"),
     ],
 )
 def test_units_in_headers(read, header, name, unit):

@@ -38,7 +38,7 @@ def test_two_rows_at_one_time_make_a_jump(tmp_path):
     [
         ("table", "time,centre (nm)\n0,0\n1,5\n", r"no unit that fits.*time \(ms\)"),
         ("table", "time (ms),centre (V)\n0,0\n1,5\n", r"no unit that fits.*centre \(nm\)"),
-        ("table", "time (ms),place (nm)\n0,0\n1,5\n", "needs a column"),
+        ("table", "time (ms),note\n0,0\n1,5\n", "needs a column"),
         ("table", "time (ms),centre (nm)\n0,0\n2,5\n1,6\n", "line 4.*time goes back"),
         ("table", "time (ms),stiffness\n0,1\n1,0\n", "line 3.*above 0"),
         ("table", "time (ms),centre (nm)\n0,0\n1,\n2,5\n", "line 3.*no number"),
