@@ -6,14 +6,17 @@ from typing import Any
 
 from tweezer_ctl.analysis.experiment import Columns, results_tables
 from tweezer_ctl.analysis.stationary import Landscape
+from tweezer_ctl.base.columns import one_line, text_table
 from tweezer_ctl.base.measured import Measured, to_json
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.estimators import FreeEnergy
 from tweezer_ctl.physics.protocols import ProtocolResults
 from tweezer_ctl.storage.runfile.log import LoggedAlarm
 
+_SHOWN, _LONGEST_WARNING = 3, 100
 
-@dataclass
+
+@dataclass(repr=False)
 class ScaleResult:
     """One λ. Energies are in kT_λ, and variances in σ²."""
 
@@ -37,6 +40,26 @@ class ScaleResult:
     landscape: Landscape | None = None
     experiment: ProtocolResults | None = None
     warnings: list[str] = field(default_factory=list)  # of the measurement, not of an estimator
+
+    def overview(self) -> dict[str, Any]:
+        """The main results by their titles. One that this protocol does not give is None."""
+        works = self.theory_work not in (None, Measured(0, 0))
+        return {
+            "λ asked": self.lambda_requested,
+            "λ": self.lambda_,
+            "trials": self.trials,
+            "mean work": self.mean_work if works else None,
+            "theory": round(self.theory_work.value, 3) if self.theory_work and works else None,
+            "Jarzynski": self.delta_f.jarzynski,
+            "BAR": self.delta_f.bar,
+            "true ΔF": round(self.true_delta_f, 3) + 0.0 if works else None,
+            "variance/σ²": None if works else self.variance_ratio,
+            "hops a second": self.landscape and self.landscape.hopping_rate,
+        }
+
+    def __repr__(self) -> str:
+        shown = (f"{title} {cell}" for title, cell in self.overview().items() if cell is not None)
+        return f"<ScaleResult: {', '.join(shown)}>"
 
     def to_json(self) -> dict[str, Any]:
         document = {
@@ -74,18 +97,11 @@ class ScaleResult:
         return document
 
 
-@dataclass
-class Results:
-    """A whole run. `to_json` gives the document that docs/file-format.md describes."""
+class Findings:
+    """What the results of one run and those of a pool have in common."""
 
-    path: Path
-    status: str  # complete, interrupted or failed
-    stop_reason: str
-    calibration: Calibration | None
     scales: list[ScaleResult]
-    alarms: list[LoggedAlarm]
-    run_warnings: list[str]  # all but the estimators' own
-    report: Path | None = None
+    run_warnings: list[str]
 
     @property
     def estimator_warnings(self) -> list[str]:
@@ -104,6 +120,36 @@ class Results:
     @property
     def warnings(self) -> list[str]:
         return self.run_warnings + self.estimator_warnings
+
+    def _summary(self, title: str) -> str:
+        """A few lines for a notebook or the prompt."""
+        rows = [scale.overview() for scale in self.scales]
+        titles = list(dict.fromkeys(key for row in rows for key in row if row[key] is not None))
+        lines = [f"{one_line(title)}. Energies are in kT_λ."]
+        if rows:
+            lines.append(text_table(titles, [[row[key] for key in titles] for row in rows]))
+        warnings = self.warnings
+        lines += [f"warning: {one_line(text, _LONGEST_WARNING)}" for text in warnings[:_SHOWN]]
+        if len(warnings) > _SHOWN:
+            lines.append(f"All {len(warnings)} warnings are in .warnings")
+        return "\n".join(lines)
+
+
+@dataclass(repr=False)
+class Results(Findings):
+    """A whole run. `to_json` gives the document that docs/file-format.md describes."""
+
+    path: Path
+    status: str  # complete, interrupted or failed
+    stop_reason: str
+    calibration: Calibration | None
+    scales: list[ScaleResult]
+    alarms: list[LoggedAlarm]
+    run_warnings: list[str]  # all but the estimators' own
+    report: Path | None = None
+
+    def __repr__(self) -> str:
+        return self._summary(f"{self.path} ({self.status})")
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import h5py
 from pydantic import ValidationError
 
 from tweezer_ctl.analysis.experiment import built_in_protocol, compute_results
 from tweezer_ctl.analysis.scale import Scale
+from tweezer_ctl.analysis.trial_table import run_to_pandas, run_to_xarray
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.calibration.reuse import differences, load_calibration, read_calibration
 from tweezer_ctl.physics.calibration import Calibration
@@ -53,7 +55,7 @@ class Run:
         protocol: Protocol | None = None,
         just_recorded: bool = False,
     ) -> None:
-        self.file, self.just_recorded = file, just_recorded
+        self._file, self.path, self.just_recorded = file, Path(file.filename), just_recorded
         self.protocol = protocol or built_in_protocol(file)
         self.status = str(file.attrs["status"])
         self.stop_reason = str(file.attrs["stop_reason"])
@@ -71,6 +73,37 @@ class Run:
             # The traces and tunings that they name are those in this file.
             self.calibration = replace(calibration, traces=own.traces, tunings=[])
         self.scales = [Scale(self, file["scales"][str(n)]) for n in range(len(file["scales"]))]
+
+    @property
+    def file(self) -> h5py.File:
+        """Every read goes through here or `Scale.group`, so a late one gets a clear error."""
+        self.require_open()
+        return self._file
+
+    def require_open(self) -> None:
+        """Raise InputError once the block of `open_run` has ended."""
+        if not self._file:
+            raise InputError(
+                f"{self.path} is closed, and its arrays are read only when they are asked for. "
+                "Read them inside the block 'with open_run(...) as run:'. What you have read "
+                "there, such as run.to_pandas(), stays usable afterwards."
+            )
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each trial. Its `attrs` hold the units and `about`."""
+        return run_to_pandas(self)
+
+    def to_xarray(self) -> Any:
+        """A Dataset over `lambda_requested` and `trial`, in which each variable has its units.
+
+        A λ with fewer trials is padded with ones that are not valid: NaN work, and direction 0.
+        """
+        return run_to_xarray(self)
+
+    def __repr__(self) -> str:
+        asked = ", ".join(f"{scale.setup.lambda_requested:g}" for scale in self.scales)
+        state = self.status if self._file else f"{self.status}, closed"
+        return f"<Run {self.path} ({state}): λ = {asked or 'none'}>"
 
     def trace(self, path: str) -> tuple[Floats, Floats]:
         """The detector's x and the trap's, in metres, of a trace that a calibration names."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hal.rig import Rig
 from hal.words import CODE_MAX, CODE_MIN, Flag
 from tweezer_ctl.analysis.methods import METHODS
+from tweezer_ctl.analysis.trial_table import scale_to_xarray
 from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
@@ -33,7 +34,7 @@ class Scale:
     def __init__(self, run: "Run", group: h5py.Group) -> None:
         if not (run.calibration and run.own_calibration):
             raise KeyError("calibration/record")  # it is journalled before any λ
-        self.group, self.calibration, self.run = group, run.calibration, run
+        self._group, self.calibration, self.run = group, run.calibration, run
         setup, schedule = read_scale(group)
         self.setup, self.schedule = _converted(
             setup, schedule, run.own_calibration, run.calibration
@@ -50,6 +51,15 @@ class Scale:
         short += [name for name, column in group["trials"].items() if len(column) != count]
         if short:
             raise KeyError(f"rows of {short[0]} in {group.name}")
+        self._count = count
+
+    def __repr__(self) -> str:
+        return f"<Scale λ = {self.setup.lambda_requested:g}: {self._count:,} trials>"
+
+    @property
+    def group(self) -> h5py.Group:
+        self.run.require_open()
+        return self._group
 
     @property
     def lambda_(self) -> Measured:
@@ -131,6 +141,10 @@ class Scale:
         """x in metres at each of `time`, one row for each trial, corrected for delay and offset."""
         parts = [x for _, x in self.batches(trials)] or [np.empty((0, self.schedule.steps))]
         return np.concatenate(parts) * self.clock.sigma
+
+    def to_xarray(self, trials: slice = slice(None)) -> Any:
+        """A Dataset with these trials' work, and their trajectories `x` over `trial` and `time`."""
+        return scale_to_xarray(self, trials)
 
     def batches(self, trials: slice = slice(None)) -> Iterator[tuple[NDArray[np.intp], Floats]]:
         """Indices of trials, and their trajectories in σ, a few megabytes at a time."""

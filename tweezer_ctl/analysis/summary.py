@@ -18,7 +18,7 @@ from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.storage.pictures import picture_warnings
 
 DISAGREES = 4.0  # standard errors, which chance exceeds in one check of 16,000
-_TOLERANCE = 0.03  # of λ and of the variance: what a reused calibration may be off by
+TOLERANCE = 0.03  # of λ and of the variance: what a reused calibration may be off by
 _POTENTIAL_TOLERANCE = 0.2  # kT, which is a fifth of the density
 _SLOW_HEAT = 0.15  # memory alone gives up to 0.1, for a bead of 5 µm
 _MOST_ALARMS_LISTED = 10
@@ -43,7 +43,7 @@ def summarise(run: Run) -> Results:
     warnings += (run.calibration.warnings if run.calibration else []) + run.warnings
     warnings += picture_warnings(run.file)
     warnings += [f"At λ = {s.lambda_requested:g}: {text}" for s in scales for text in s.warnings]
-    path = Path(run.file.filename)
+    path = run.path
     return Results(path, run.status, run.stop_reason, run.calibration, scales, run.alarms, warnings)
 
 
@@ -61,7 +61,7 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
     variance = tuned
     if in_waits and in_waits.error:
         variance = (
-            in_waits if _disagree(in_waits, tuned, _TOLERANCE / 2) else pooled([in_waits, tuned])
+            in_waits if _disagree(in_waits, tuned, TOLERANCE / 2) else pooled([in_waits, tuned])
         )
     result = ScaleResult(
         lambda_requested=setup.lambda_requested,
@@ -99,9 +99,16 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
         rate = scale.relaxation * float(scale.schedule.trap_stiffness.max())
         share = math.sqrt(rate * scale.calibration.rig_model.dynamics.memory)
         result.theory_work = result.theory_work.widened(share * (expected - result.true_delta_f))
-    if len(forward) < 2:
-        return
-    budget, mean = scale.methods.budget(scale, scale.schedule), _mean(forward)
+    if len(forward) >= 2:
+        both = reverse if scale.setup.alternates else None
+        add_estimates(result, forward, both, scale.methods.budget(scale, scale.schedule))
+
+
+def add_estimates(
+    result: ScaleResult, forward: Floats, reverse: Floats | None, budget: Budget
+) -> None:
+    """The work's moments and ΔF, from work in kT_λ. `reverse` is None if none was asked for."""
+    mean = _mean(forward)
     result.mean_work = mean.widened(budget.of_work(mean.value))
     result.work_errors = {
         "statistical": mean.error,
@@ -112,14 +119,14 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
     result.work_variance = variance.widened(
         variance.value * math.hypot(budget.temperature, budget.excess_variance)
     )
-    if len(reverse) >= 2:
+    if reverse is not None and len(reverse) >= 2:
         reverse_mean = _mean(reverse)
         result.mean_reverse_work = reverse_mean.widened(
             budget.of_work(reverse_mean.value, reverse=True)
         )
     scale_error = math.hypot(0.02, budget.temperature, budget.excess_variance)
-    both = reverse if scale.setup.alternates else None
-    result.delta_f = _widened(estimate(forward, both, scale_error=scale_error), budget, mean.value)
+    found = estimate(forward, reverse, scale_error=scale_error)
+    result.delta_f = _widened(found, budget, mean.value)
 
 
 def _mean(values: Floats) -> Measured:
@@ -148,9 +155,9 @@ def _doubts(result: ScaleResult, scale: Scale, variance: Measured) -> list[str]:
     doubts, recorded = [], result.trials + result.trials_flagged
     if result.trials_flagged:
         doubts.append(f"{result.trials_flagged:,} of {recorded:,} trials are flagged and left out.")
-    if abs(variance.value - 1) > _TOLERANCE + 2 * variance.error:
+    if abs(variance.value - 1) > TOLERANCE + 2 * variance.error:
         doubts.append(f"the bead's variance is {variance} σ², so its temperature is not λT.")
-    if abs(result.lambda_.value / result.lambda_requested - 1) > _TOLERANCE:
+    if abs(result.lambda_.value / result.lambda_requested - 1) > TOLERANCE:
         doubts.append(f"the measured λ is {result.lambda_}.")
     heat = scale.calibration.slow_heat(scale.setup.lambda_.value)
     if heat > _SLOW_HEAT:
@@ -164,6 +171,12 @@ def _doubts(result: ScaleResult, scale: Scale, variance: Measured) -> list[str]:
             f"the trap was clamped in {result.clamped_ticks:,} ticks. "
             "Raise device.limits.max_deflection."
         )
+    return doubts + against_theory(result)
+
+
+def against_theory(result: ScaleResult) -> list[str]:
+    """A warning for each result that is further from theory than chance allows."""
+    doubts: list[str] = []
     if result.trials < ENOUGH_TO_JUDGE:
         return doubts
     mean, theory, bar = result.mean_work, result.theory_work, result.delta_f.bar

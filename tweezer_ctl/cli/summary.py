@@ -4,26 +4,12 @@ from collections.abc import Sequence
 
 import click
 
-from tweezer_ctl.analysis.results import Results, ScaleResult
+from tweezer_ctl.analysis.results import Findings, Results, ScaleResult
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.cli.common import print_json, print_warnings
-from tweezer_ctl.cli.encoding import as_printed
+from tweezer_ctl.cli.table import print_table
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.report.effects import effects
-
-
-def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Never wrapped or cut, so that it reads the same in a log. A dash is a missing result."""
-    cells = [[as_printed(_text(cell)) for cell in row] for row in (titles, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    for row in cells:
-        click.echo("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
-    click.echo()
-
-
-def _text(cell: object) -> str:
-    return "–" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell)
 
 
 def print_calibration(calibration: Calibration) -> None:
@@ -49,8 +35,7 @@ def show_results(results: Results, as_json: bool, said_elsewhere: Sequence[str] 
     else:
         if results.calibration:
             print_calibration(results.calibration)
-        _print_scales(results.scales)
-        _print_experiment(results)
+        print_findings(results)
         click.echo(f"Run file: {results.path} ({results.status})")
         if results.report:
             click.echo(f"Report:   {results.report}")
@@ -58,7 +43,12 @@ def show_results(results: Results, as_json: bool, said_elsewhere: Sequence[str] 
     print_warnings(w for w in results.warnings if not any(text in w for text in said))
 
 
-def _print_experiment(results: Results) -> None:
+def print_findings(results: Findings) -> None:
+    _print_scales(results.scales)
+    _print_experiment(results)
+
+
+def _print_experiment(results: Findings) -> None:
     titles = ("The protocol's own results", "The protocol's own table")
     for title, columns in zip(titles, results.experiment_tables(), strict=True):
         if columns:

@@ -65,6 +65,13 @@ class Calibration:
     model: RigModel | None = None  # None in format 1, which took the rig to be ideal
     length_error: float = 0.0  # relative, of the deflector's scale
 
+    def __repr__(self) -> str:
+        return (
+            f"<Calibration of {self.created}: κ₁ = {self.full_stiffness.scaled(1e6)} pN/µm, "
+            f"D = {self.full_diffusion.scaled(1e12)} µm²/s, corner {self.corner_frequency} Hz, "
+            f"loop delay {self.loop_delay} ticks>"
+        )
+
     @property
     def rig_model(self) -> RigModel:
         """How the bead answers the trap, and how the detector shows it."""
