@@ -46,13 +46,14 @@ class UsualMotion:
             sure = rest.quiet - _SIGNIFICANT * rest.quiet_error
             # A weaker trap lets the bead further into the bend, and may light the QPD less.
             weaker = min(now.powers[0] / rest.power, 1) * min(now.light / rest.light, 1)
-            expected = sure * rest.kept_at(now.powers) * weaker**2
+            expected = sure * rest.kept_at(now.powers) * weaker**2 * now.visible
         before = self.latest
         if abruptly and before and _stirs_as_much(now, before):
             # In a stiff trap only the driven motion is large enough to be missed.
-            expected = np.maximum(expected, before.lively - _SIGNIFICANT * before.lively_error)
+            sure = before.lively - _SIGNIFICANT * before.lively_error
+            expected = np.maximum(expected, sure * min(now.visible / before.visible, 1))
         # The last band holds too much of the room's noise to judge by.
-        return bool((now.lively + 3 * now.lively_error < share * now.visible * expected)[:2].any())
+        return bool((now.lively + 3 * now.lively_error < share * expected)[:2].any())
 
     def diffusion_ratio(self, now: Motion, tolerance: float) -> float | None:
         """Over the usual diffusion, if that is beyond the tolerance, the bend and chance."""
