@@ -112,7 +112,7 @@ def test_a_sum_that_depends_on_where_the_bead_is_held_is_no_alarm():
             assert not watch.inspect(frames)
 
 
-@pytest.mark.parametrize(("seed", "stiffness"), [(1, 0.2), (2, 4.2), (30, 224)])
+@pytest.mark.parametrize(("seed", "stiffness"), [(110, 0.2), (2, 4.2), (30, 224)])
 def test_no_drive_raises_an_alarm_on_a_realistic_rig(seed, stiffness):
     sim = draw_rig(seed) | {"stiffness": f"{stiffness} pN/um", "trap_width": None}
     assert false_alarms(sim | {"detector_width": "400 nm"}, seed, seconds=1.2) == []

@@ -19,6 +19,7 @@ from tweezer_ctl.rig.watch.blocks import NARROWEST_BEAM, Blocks
 _LAGS = np.array([1, 4, 16, 64])  # ticks. A band lies between each and the next
 _ERROR = 2.5  # a band's error, times √ticks, over the mean squared step at its longer lag
 _FASTEST_DIFFUSION = 1e-12  # m²/s: a bead of 0.4 µm in water
+_RELAXATIONS = 25  # a look at fewer of them does not show how far the bead roams
 _RATES = np.geomspace(1e-4, 3, 200)  # of relaxation, in a tick
 
 Floats = NDArray[np.float64]
@@ -53,6 +54,8 @@ class Motion:
         # A weak trap lets the bead roam over the bend. σ² = D·τ, and τ is σ² over the first band.
         spread = np.var(across[0] * x[::16] + across[1] * y[::16])
         tau = 2 * (_LAGS[1] - _LAGS[0]) * spread / max(quiet[0], 1e-9) * rig.tick
+        if tau * _RELAXATIONS > len(x) * rig.tick:
+            tau = math.inf
         trap = [frames[name][::7].astype(np.float32) for name in ("aod_x", "aod_y")]
         moves = [float(step @ step) / len(step) for step in (u[1:] - u[:-1] for u in trap)]
         power = np.sort(frames["power"][::-37])[::-1]
