@@ -208,7 +208,7 @@ def _finish(path: Path) -> None:
     """Add what depends on the datasets' final lengths, and read all of the file back."""
     with open_to_write(path) as file:
         name_dimensions(file)
-        note_contents(file)
+    note_contents(path)
     with h5py.File(path, "r", rdcc_nbytes=0) as file:
         stored.read_everything(file)
 

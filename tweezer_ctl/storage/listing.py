@@ -1,30 +1,25 @@
-"""The runs in a folder. This loads h5py and little else, and reads only each file's first pages."""
+"""The runs in a folder. This loads h5py and little else, and reads only each file's root."""
 
-import json
+import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
-from h5py import h5a, h5f, h5p, h5t
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage import disk, stored
-from tweezer_ctl.storage.contents import CONTENTS, contents_of
+from tweezer_ctl.storage.contents import ABOUT, contents_of, read_contents, state_of
 from tweezer_ctl.storage.edit import decode
 from tweezer_ctl.storage.formats import RUN
 from tweezer_ctl.storage.heaps import HeapCheckingFile
 from tweezer_ctl.storage.records import Reader
 
-_ABOUT = ("operator", "sample", "notes")
 _SUFFIXES = (".h5", ".hdf5", ".hdf")
 _JOURNAL = ".journal"
-_TEXT = h5py.string_dtype()
-_TEXT_TYPE = h5t.py_create(_TEXT)
 
 
 @dataclass(frozen=True)
@@ -37,7 +32,7 @@ class ListedRun:
 
     path: Path
     status: str
-    about: dict[str, str] = field(default_factory=lambda: dict.fromkeys(_ABOUT, ""))
+    about: dict[str, str] = field(default_factory=lambda: dict.fromkeys(ABOUT, ""))
     started: str = ""  # ISO 8601, with the time zone
     config_name: str = ""
     protocol: str = ""
@@ -100,15 +95,14 @@ def _when(run: ListedRun) -> float:
     try:
         return datetime.fromisoformat(run.started).timestamp()
     except ValueError:
-        return np.inf
+        return math.inf
 
 
 def _from_file(path: Path, verify: bool) -> ListedRun | None:
     try:
         if not path.is_file():
             raise OSError("it is not a plain file")
-        with HeapCheckingFile(path) as checking:
-            found = _read_root(path, checking)
+        found = _listed(path, (not verify and read_contents(path)) or _look_through(path))
     except (*stored.HDF5_ERRORS, TypeError) as error:
         blocked = isinstance(error, PermissionError) or stored.is_held(error) or not path.is_file()
         status = "unreadable" if blocked else "damaged"
@@ -122,60 +116,25 @@ def _from_file(path: Path, verify: bool) -> ListedRun | None:
     return found
 
 
-def _read_root(path: Path, source: HeapCheckingFile) -> ListedRun | None:
-    """By h5py's low-level interface, as the other costs more than opening the file does."""
-    access = h5p.create(h5p.FILE_ACCESS)
-    access.set_fileobj_driver(h5py.h5fd.fileobj_driver, source)
-    file = h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
-    try:
-        contents = _read_contents(file)
-        if contents is None:
-            return None
-        version = np.empty((), np.int64)
-        h5a.open(file, b"format_version").read(version, h5t.NATIVE_INT64)
-        if version > RUN.version:
-            problem = f"{path} has the newer format version {version}. Upgrade tweezer-ctl."
-            return ListedRun(path, "unreadable", format_version=int(version), problem=problem)
-        # These are not in the contents, so that a note which was amended later is the one shown.
-        texts = {name: _read_text(file, name.encode()) for name in ("status", *_ABOUT)}
-        return _listed(path, texts | {"format_version": version}, contents)
-    finally:
-        file.close()
+def _look_through(path: Path) -> dict[str, Any]:
+    """The contents of a file that has no table of them, or one that is out of date."""
+    with HeapCheckingFile(path) as checking, h5py.File(checking, "r") as file:
+        attrs = file.attrs
+        if "format" not in attrs or str(attrs["format"]) != RUN.name:
+            return {}
+        if (version := int(attrs["format_version"])) > RUN.version:
+            return {"format": RUN.name, "format_version": version}
+        return state_of(attrs) | contents_of(attrs, file["scales"])
 
 
-def _read_contents(file: h5f.FileID) -> dict[str, Any] | None:
-    """None if this is not a run. A file that has no table of contents is looked through."""
-    if h5a.exists(file, CONTENTS.encode()):
-        attribute = h5a.open(file, CONTENTS.encode())
-        text = np.empty((), f"S{attribute.get_storage_size()}")
-        try:
-            attribute.read(text)
-            contents = json.loads(text.item())
-            return contents if contents["format"] == RUN.name else None
-        except (OSError, TypeError, ValueError, KeyError):
-            pass  # another program's attribute of that name
-    root = h5py.Group(h5py.h5g.open(file, b"/"))
-    if "format" not in root.attrs or str(root.attrs["format"]) != RUN.name:
+def _listed(path: Path, contents: dict[str, Any]) -> ListedRun | None:
+    if contents.get("format") != RUN.name:
         return None
-    return contents_of(root.attrs, root["scales"])
-
-
-def _read_text(file: h5f.FileID, name: bytes) -> str:
-    if not h5a.exists(file, name):
-        return ""
-    text = np.empty((), _TEXT)
-    h5a.open(file, name).read(text, _TEXT_TYPE)
-    return text.item().decode(errors="replace")
-
-
-def _listed(path: Path, attrs: Mapping[str, Any], contents: dict[str, Any]) -> ListedRun:
-    return ListedRun(
-        path,
-        attrs["status"],
-        {name: attrs.get(name, "") for name in _ABOUT},
-        format_version=int(attrs["format_version"]),
-        **{name: value for name, value in contents.items() if name != "format"},
-    )
+    if (version := contents["format_version"]) > RUN.version:
+        problem = f"{path} has the newer format version {version}. Upgrade tweezer-ctl."
+        return ListedRun(path, "unreadable", format_version=version, problem=problem)
+    known = contents.keys() & ListedRun.__dataclass_fields__
+    return ListedRun(path, **{name: contents[name] for name in known})
 
 
 def _with_journal(path: Path, verify: bool) -> ListedRun | None:
@@ -201,10 +160,7 @@ def _with_journal(path: Path, verify: bool) -> ListedRun | None:
         attrs: dict[str, Any] = {}
         for step, _ in decode(first):
             attrs |= step["values"] if (step["op"], step["path"]) == ("attrs", "") else {}
-        if "format" in attrs:
-            found = (
-                _listed(path, attrs, contents_of(attrs)) if attrs["format"] == RUN.name else None
-            )
+        found = _listed(path, state_of(attrs) | contents_of(attrs))
     if found is None:
         return None
     if running:
