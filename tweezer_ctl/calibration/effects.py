@@ -95,7 +95,8 @@ def find_effects(survey: Survey, fit: DynamicsFit, mapped: MapFit) -> dict[str, 
         found["detector_width_nm"] = width.scaled(model.detector.fold * 1e9)
     if mapped.rotation:
         found["detector_rotation_deg"] = mapped.rotation.scaled(180 / math.pi)
-    if (ratio := _stiffness_ratio(survey)) and abs(ratio.value - 1) > _SIGNIFICANT * ratio.error:
+    ratio = _stiffness_ratio(survey) if mapped.drove_y else None
+    if ratio and abs(ratio.value - 1) > _SIGNIFICANT * ratio.error:
         found["stiffness_y_over_x"] = ratio
     at_baseline = [survey.baseline, survey.passive, survey.repeats[-1]]
     if model.usual_sum and (flicker := light.flicker(at_baseline)):

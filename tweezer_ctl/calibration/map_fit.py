@@ -5,7 +5,7 @@ everywhere, are seen in proportion to its slope: in a soft trap that is much the
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ _BLOCKS_A_PERIOD = 24
 _STEPS = (6, 2)  # ticks. The difference of the two mean squares is free of the detector's noise
 _SIGNIFICANT = 22.0  # in χ²: a chance of 10⁻⁴, with three or four parameters
 _WORTH_IT = 0.002  # of the amplitude
+_FOLLOWS = 0.3  # of the gain along x
 _OFF_CENTRE = 200e-9  # m: how far the trap may rest from the centre of the detection beam
 _LINEAR = ["xx", "xy", "yx", "yy", "level_x", "level_y", "lag_x", "rough", "rough_y"]
 _BEND, _RIPPLE = ["bend", "rest_x", "rest_y"], [f"ripple_{n}" for n in range(2, 6)]
@@ -61,6 +62,7 @@ class MapFit:
     gain: Measured
     rotation: Measured | None  # each is None unless it shows beyond chance
     bend: Measured | None
+    drove_y: bool
     bend_limit: float  # the most bend that may have been missed
 
 
@@ -69,6 +71,9 @@ def fit_map(
 ) -> MapFit:
     """`gain`, `rate` and the bead's variance `spread` are rough, but `leak` is taken as it is."""
     model = _MapModel(scan, gain, rate, spread, leak)
+    if not model.follows_y():  # a run needs no y, so its cable may be missing
+        scan = replace(scan, amplitude=scan.amplitude * [1, 0])
+        model = _MapModel(scan, gain, rate, spread, leak)
     free = [*_LINEAR, *["lag_y"] * bool(scan.amplitude[1])]
     problem = model.problem
     fit = straight = problem.solve(model.start(), free)
@@ -107,7 +112,12 @@ class _MapModel:
         self._piece = np.arange(len(scan.time)) * pieces // len(scan.time)
         self._sizes = np.bincount(self._piece)
         priors = {"rest_x": (0.0, _OFF_CENTRE / unit), "rest_y": (0.0, _OFF_CENTRE / unit)}
-        priors |= {"rough_y": (1.0, 0.01 + rate), "xy": (0.0, 1.0), "yy": (1.0, 3.0)}
+        # Diffusion is the same on both axes, but the deflector's y may have another scale.
+        priors |= {
+            "rough_y": (1.0, 0.5 if scan.amplitude[1] else 0.01 + rate),
+            "xy": (0.0, 1.0),
+            "yy": (1.0, 3.0),
+        }
         self.problem = Problem(self._residuals, priors | dict.fromkeys(_RIPPLE, (0.0, 0.1)))
 
     def start(self) -> Values:
@@ -120,6 +130,13 @@ class _MapModel:
             xy, yy = -yx, xx
         named = ("xx", "yx", "xy", "yy", "level_x", "level_y")
         return values | dict(zip(named, map(float, (xx, yx, xy, yy, *level)), strict=True))
+
+    def follows_y(self) -> bool:
+        """Whether the signals plainly answer the drive along y, if there is one."""
+        if not (size := self._scan.amplitude[1] / self._unit):
+            return True
+        start, error = self.start(), self._thermal * math.sqrt(2 / len(self._scan.time)) / size
+        return math.hypot(start["xy"], start["yy"]) > max(_FOLLOWS, 3 * error)
 
     def weigh(self, fit: Solution) -> None:
         """Take the errors from the residuals, near the frequencies at which the map shows."""
@@ -173,5 +190,6 @@ class _MapModel:
             gain=fit.derive(lambda v: self._detector(v, gain=self._gain).gain),
             rotation=fit.derive(lambda v: self._detector(v).rotation) if turned else None,
             bend=fit.measured("bend").scaled(1 / area) if values["bend"] else None,
+            drove_y="lag_y" in fit.places,
             bend_limit=(values["bend"] or math.sqrt(_SIGNIFICANT) * bend_error) / area,
         )

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from scipy.signal import lfilter
 
 from tests.experiments import SIGMA, TAU, TICK
@@ -11,11 +12,11 @@ from tweezer_ctl.calibration.map_fit import Scan, fit_map
 RATE, SPREAD = 8 * TICK / TAU, SIGMA**2 / 8
 
 
-def scanned(qpd, amplitudes, ticks=300_000):
+def scanned(qpd, amplitudes, wired=(1, 1), ticks=300_000):
     """The fitted map, and the bead's x with the two signals."""
     random, kept = np.random.default_rng(1), math.exp(-RATE)
     omega = 2 * np.pi * TICK * np.array([13, 8.03])
-    trap = amplitudes[:, None] * np.sin(np.outer(omega, np.arange(ticks)))
+    trap = (amplitudes * wired)[:, None] * np.sin(np.outer(omega, np.arange(ticks)))
     kicks = math.sqrt(SPREAD * (1 - kept**2)) * random.normal(size=trap.shape)
     x, y = lfilter([0, 1], [1, -kept], (1 - kept) * trap + kicks)
     volts = np.array(qpd(x, y))
@@ -35,9 +36,12 @@ def test_a_lopsided_detector_is_read_right():
     assert miss.std() < 0.7e-9
 
 
-def test_with_no_drive_along_y_the_brownian_steps_give_the_rest_of_the_matrix():
+@pytest.mark.parametrize("across", [0, 120e-9])
+def test_where_y_does_not_move_the_brownian_steps_give_the_rest_of_the_matrix(across):
     found, x, volts = scanned(
-        lambda x, y: (5e6 * x + 1e6 * y, 0.5e6 * x + 4e6 * y), np.array([3e-7, 0])
+        lambda x, y: (5e6 * x + 1e6 * y, 0.5e6 * x + 4e6 * y),
+        np.array([3e-7, across]),
+        wired=(1, 0),
     )
     # Taking the axes to be square would leave 3 nm of y in x.
     assert (found.detector.position(*volts) - x).std() < 0.3e-9
