@@ -36,7 +36,9 @@ class Budget:
 def _temperature_error(scale: "Scale") -> float:
     tunings = scale.setup.tunings
     ratios = np.array([(t.variance_ratio.value - 1, t.variance_ratio.error) for t in tunings])
-    return math.hypot(math.sqrt(np.mean(np.sum(ratios**2, axis=1))), scale.drift - 1)
+    # A stiffer trap is heated more by the noise, and less by the water.
+    drift = (scale.drift - 1) * (1 - 2 / scale.setup.lambda_.value)
+    return math.hypot(math.sqrt(np.mean(np.sum(ratios**2, axis=1))), drift)
 
 
 def _offset_error(values: Floats, errors: Floats) -> float:

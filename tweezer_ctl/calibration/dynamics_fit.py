@@ -55,8 +55,8 @@ class DynamicsFit:
             error = max(error, math.hypot(stated, formula(rival.values) - found.value))
         if self.low_band:
             low = self.low_band.derive(formula)
-            beyond = (low.value - found.value) ** 2 - 4 * max(low.error**2 - found.error**2, 0)
-            error = math.hypot(error, math.sqrt(max(beyond, 0)))
+            beyond = (low.value - found.value) ** 2 - 6 * max(low.error**2 - found.error**2, 0)
+            error = math.hypot(error, math.sqrt(max(beyond, 0)) / 2)  # two errors then reach it
         return Measured(found.value, error)
 
 

@@ -14,6 +14,7 @@ from tweezer_ctl.calibration.spectra import Spectra
 from tweezer_ctl.physics.saturation import felt_stiffness, spread
 
 _STEADINESS = 0.001  # no trap is taken to repeat better than this
+_SHARP = 0.005
 _FORM = 0.1  # of the correction: a real force is not exactly the one that is assumed
 
 
@@ -87,11 +88,16 @@ class StaticRates:
 
 
 def _drift(drives: list[Drive], logs: Floats, covariance: Floats) -> float:
-    """The largest change beyond chance between two traces with the same drive."""
+    """From pairs of traces with the same drive, early and late.
+
+    A pair that is sharp enough to see a laser's usual drift counts in full, and for no less than
+    it could have missed. Another counts only by what is beyond chance.
+    """
     changes = [0.0]
     for i, first in enumerate(drives):
         for j, second in enumerate(drives[:i]):
             if first.power == second.power and math.isclose(first.noise, second.noise, rel_tol=0.3):
                 chance = covariance[i, i] + covariance[j, j] - 2 * covariance[i, j]
-                changes.append((logs[i] - logs[j]) ** 2 - 9 * chance)
+                seen = (logs[i] - logs[j]) ** 2
+                changes.append(max(seen, chance) if chance < _SHARP**2 else seen - 9 * chance)
     return math.sqrt(max(changes))
