@@ -41,8 +41,8 @@ def _temperature_error(scale: "Scale") -> float:
     return math.hypot(math.sqrt(np.mean(np.sum(ratios**2, axis=1))), drift)
 
 
-def _offset_error(values: Floats, errors: Floats) -> float:
-    """Of the mean over the waits, in metres. Pointing noise makes them scatter more than heat."""
+def offset_error(values: Floats, errors: Floats) -> float:
+    """Of the mean over the waits. Pointing noise makes them scatter more than heat."""
     scores = (values[2:] - values[:-2]) / errors[2:]  # of neighbours at the same end
     scatter = np.mean(scores**2) / 2 if scores.size >= _ENOUGH_WAITS else 1.0
     return math.sqrt(max(scatter, 1) / np.sum(errors**-2))
@@ -59,7 +59,7 @@ def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
     pull = scale.relaxation
     rise = weights @ trials["wait_qpd_rise"] * scale.meter.metres_per_code
     relaxing = rise / (pull * scale.setup.quiet) * scale.setup.lambda_.relative_error
-    offset = math.hypot(_offset_error(values[scale.valid], errors[scale.valid]), relaxing)
+    offset = math.hypot(offset_error(values[scale.valid], errors[scale.valid]), relaxing)
     offset /= scale.clock.sigma
     if not scale.setup.alternates:
         # The memory of the way back outlasts it, always on the same side.

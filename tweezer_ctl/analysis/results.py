@@ -4,12 +4,12 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tweezer_ctl.analysis.estimates import WorkResult
 from tweezer_ctl.analysis.experiment import Columns, results_tables
 from tweezer_ctl.analysis.stationary import Landscape
 from tweezer_ctl.base.columns import one_line, text_table
 from tweezer_ctl.base.measured import Measured, to_json
 from tweezer_ctl.physics.calibration import Calibration
-from tweezer_ctl.physics.estimators import FreeEnergy
 from tweezer_ctl.physics.protocols import ProtocolResults
 from tweezer_ctl.storage.runfile.log import LoggedAlarm
 
@@ -17,7 +17,7 @@ _SHOWN, _LONGEST_WARNING = 3, 100
 
 
 @dataclass(repr=False)
-class ScaleResult:
+class ScaleResult(WorkResult):
     """One λ. Energies are in kT_λ, and variances in σ²."""
 
     lambda_requested: float
@@ -31,12 +31,6 @@ class ScaleResult:
     rig_time: float  # seconds, of the recorded trials and their waits
     true_delta_f: float
     closed_form_work: float | None
-    mean_work: Measured | None = None  # forward, like the next three
-    work_variance: Measured | None = None
-    theory_work: Measured | None = None  # its error is that of the measured λ
-    work_errors: dict[str, float] = field(default_factory=dict)  # what makes up mean_work's
-    mean_reverse_work: Measured | None = None
-    delta_f: FreeEnergy = field(default_factory=FreeEnergy)
     landscape: Landscape | None = None
     experiment: ProtocolResults | None = None
     warnings: list[str] = field(default_factory=list)  # of the measurement, not of an estimator
@@ -72,11 +66,7 @@ class ScaleResult:
             "trials_requested": self.trials_requested,
             "clamped_ticks": self.clamped_ticks,
             "rig_time_s": self.rig_time,
-            "mean_work": to_json(self.mean_work),
-            "mean_work_errors": self.work_errors,
-            "mean_reverse_work": to_json(self.mean_reverse_work),
-            "work_variance": to_json(self.work_variance),
-            "delta_f": self.delta_f.to_json(),
+            **self.work_to_json(),
             "theory": {
                 "mean_work": to_json(self.theory_work),
                 "closed_form_work": self.closed_form_work,

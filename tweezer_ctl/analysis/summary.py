@@ -3,26 +3,19 @@
 import math
 from pathlib import Path
 
-import numpy as np
-
-from tweezer_ctl.analysis.budget import Budget
+from tweezer_ctl.analysis.estimates import ENOUGH_TO_JUDGE, add_estimates, disagree
 from tweezer_ctl.analysis.experiment import protocol_results
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run, open_run
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.base.propagation import pooled
-from tweezer_ctl.physics.estimators import FreeEnergy, estimate
-from tweezer_ctl.physics.estimators.checks import inefficiency
-from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.storage.pictures import picture_warnings
 
-DISAGREES = 4.0  # standard errors, which chance exceeds in one check of 16,000
 TOLERANCE = 0.03  # of λ and of the variance: what a reused calibration may be off by
 _POTENTIAL_TOLERANCE = 0.2  # kT, which is a fifth of the density
 _SLOW_HEAT = 0.15  # memory alone gives up to 0.1, for a bead of 5 µm
 _MOST_ALARMS_LISTED = 10
-ENOUGH_TO_JUDGE = 30  # trials, with which an error is itself known to 13%
 
 
 def analyze(path: Path | str, calibration: Path | str | None = None) -> Results:
@@ -61,7 +54,7 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
     variance = tuned
     if in_waits and in_waits.error:
         variance = (
-            in_waits if _disagree(in_waits, tuned, TOLERANCE / 2) else pooled([in_waits, tuned])
+            in_waits if disagree(in_waits, tuned, TOLERANCE / 2) else pooled([in_waits, tuned])
         )
     result = ScaleResult(
         lambda_requested=setup.lambda_requested,
@@ -104,53 +97,6 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
         add_estimates(result, forward, both, scale.methods.budget(scale, scale.schedule))
 
 
-def add_estimates(
-    result: ScaleResult, forward: Floats, reverse: Floats | None, budget: Budget
-) -> None:
-    """The work's moments and ΔF, from work in kT_λ. `reverse` is None if none was asked for."""
-    mean = _mean(forward)
-    result.mean_work = mean.widened(budget.of_work(mean.value))
-    result.work_errors = {
-        "statistical": mean.error,
-        "temperature": abs(mean.value) * budget.temperature,
-        **{name: abs(shift) for name, (shift, _) in budget.shifts.items()},
-    }
-    variance = _mean((forward - mean.value) ** 2).scaled(len(forward) / (len(forward) - 1))
-    result.work_variance = variance.widened(
-        variance.value * math.hypot(budget.temperature, budget.excess_variance)
-    )
-    if reverse is not None and len(reverse) >= 2:
-        reverse_mean = _mean(reverse)
-        result.mean_reverse_work = reverse_mean.widened(
-            budget.of_work(reverse_mean.value, reverse=True)
-        )
-    scale_error = math.hypot(0.02, budget.temperature, budget.excess_variance)
-    found = estimate(forward, reverse, scale_error=scale_error)
-    result.delta_f = _widened(found, budget, mean.value)
-
-
-def _mean(values: Floats) -> Measured:
-    independent = len(values) / inefficiency(values)
-    return Measured(values.mean(), values.std(ddof=1) / np.sqrt(independent))
-
-
-def _widened(found: FreeEnergy, budget: Budget, mean_work: float) -> FreeEnergy:
-    if found.jarzynski:
-        # From one direction, a wrong temperature leaves that share of the dissipation in ΔF.
-        found.jarzynski = found.jarzynski.widened(
-            budget.of_work(mean_work), budget.excess_variance * (mean_work - found.jarzynski.value)
-        )
-    for name in ("crooks", "bar"):
-        if value := getattr(found, name):
-            setattr(found, name, value.widened(budget.of_delta_f(value.value)))
-    return found
-
-
-def _disagree(first: Measured, second: Measured, allowed: float = 0.0) -> bool:
-    limit = max(DISAGREES * math.hypot(first.error, second.error), allowed)
-    return abs(first.value - second.value) > limit
-
-
 def _doubts(result: ScaleResult, scale: Scale, variance: Measured) -> list[str]:
     doubts, recorded = [], result.trials + result.trials_flagged
     if result.trials_flagged:
@@ -180,14 +126,14 @@ def against_theory(result: ScaleResult) -> list[str]:
     if result.trials < ENOUGH_TO_JUDGE:
         return doubts
     mean, theory, bar = result.mean_work, result.theory_work, result.delta_f.bar
-    if mean and theory and _disagree(mean, theory):
+    if mean and theory and disagree(mean, theory):
         doubts.append(f"the mean work is {mean}, and theory gives {theory}. Check the calibration.")
     if result.delta_f.breaks_crooks_relation:
         doubts.append("the slope test of the Crooks relation fails, so every ΔF is in doubt.")
-    if bar and _disagree(bar, Measured(result.true_delta_f, 0)):
+    if bar and disagree(bar, Measured(result.true_delta_f, 0)):
         doubts.append(f"BAR gives {bar}, and the true ΔF is {result.true_delta_f:.3f}.")
     off = result.landscape.largest_deviation if result.landscape else None
-    if off and _disagree(off, Measured(0, 0), _POTENTIAL_TOLERANCE):
+    if off and disagree(off, Measured(0, 0), _POTENTIAL_TOLERANCE):
         doubts.append(
             f"the recovered potential is off by {off} kT. Check the detector's linearity."
         )

@@ -7,8 +7,14 @@ from typing import Any
 import click
 
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.base.quantities import parse_either
-from tweezer_ctl.cli.common import Command, json_option, print_json, print_warnings
+from tweezer_ctl.cli.common import (
+    Command,
+    flag_of,
+    json_option,
+    parse_flag,
+    print_json,
+    print_warnings,
+)
 
 _PATH = click.Path(path_type=Path, readable=False)
 _SAMPLE_DIMENSIONS = {
@@ -69,8 +75,9 @@ def calibrate(
             raise InputError("--output saves a rig's calibration. For a file, use --json > FILE.")
         _calibrate_file(flags, as_json)
     elif flags:
+        first = flag_of(next(iter(flags)))
         raise InputError(
-            f"{_flag(next(iter(flags)))} goes with --trace or --spectrum. A rig takes its settings "
+            f"{first} goes with --trace or --spectrum. A rig takes its settings "
             f"from its config. If {config} holds data, write --trace before it."
         )
     else:
@@ -84,7 +91,7 @@ def _calibrate_file(flags: dict[str, Any], as_json: bool) -> None:
     from tweezer_ctl.report.lab_file import calibrate_spectrum, calibrate_trace, check_figure_path
 
     def quantity(name: str, dimension: str) -> Any:
-        return _parse(name, flags[name], dimension)[0] if name in flags else None
+        return parse_flag(name, flags[name], dimension)[0] if name in flags else None
 
     sample = {name: quantity(name, of) for name, of in _SAMPLE_DIMENSIONS.items() if name in flags}
     shared = {
@@ -100,7 +107,7 @@ def _calibrate_file(flags: dict[str, Any], as_json: bool) -> None:
         if "averages" in flags:
             raise InputError("--averages goes with --spectrum. Leave it out for a trace.")
         result = calibrate_trace(flags["trace"], flags.get("column"), **shared)
-    elif missing := [_flag(name) for name in ("sample_rate", "averages") if name not in flags]:
+    elif missing := [flag_of(name) for name in ("sample_rate", "averages") if name not in flags]:
         raise InputError(
             f"--spectrum needs {' and '.join(missing)}, as in --sample-rate 50kHz --averages 50. "
             "The rate sets the aliasing, and the averages set the errors."
@@ -117,32 +124,19 @@ def _calibrate_file(flags: dict[str, Any], as_json: bool) -> None:
     print_warnings(result.warnings)
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _length_scale(flags: dict[str, Any]) -> dict[str, float]:
     """A gain in px/um is a pixel size too."""
     scale = {}
     if "detector_gain" in flags:
-        gain, found = _parse(
+        gain, found = parse_flag(
             "detector_gain", flags["detector_gain"], "detector gain", "pixel density"
         )
         is_volts = found == "detector gain" or not gain or "pixel_size" in flags
         scale = {"detector_gain": gain} if is_volts else {"pixel_size": 1 / gain}
     if "pixel_size" in flags:
-        scale["pixel_size"] = _parse("pixel_size", flags["pixel_size"], "length", "pixel size")[0]
+        size, _ = parse_flag("pixel_size", flags["pixel_size"], "length", "pixel size")
+        scale["pixel_size"] = size
     return scale
-
-
-def _parse(name: str, text: str, *dimensions: str) -> tuple[float, str]:
-    # A bare frequency can only be in hertz. A bare length or temperature could be anything.
-    if "frequency" in dimensions and re.fullmatch(r"[0-9.]+(e[-+]?[0-9]+)?", text.strip(), re.I):
-        text += " Hz"
-    try:
-        return parse_either(text, *dimensions)
-    except ValueError as error:
-        raise InputError(f"{_flag(name)}: {error}") from None
 
 
 def _range(text: str | None) -> tuple[float, float] | None:
@@ -153,5 +147,5 @@ def _range(text: str | None) -> tuple[float, float] | None:
         raise InputError(f"--fit-range: write two frequencies, as in 100Hz..23kHz, not {text!r}.")
     if ends[0].strip("0 ")[-1:].isdigit() and re.search("[kKM]", ends[1]):
         raise InputError(f"--fit-range: {text!r} is ambiguous. Give each end its unit.")
-    low, high = (_parse("fit_range", end, "frequency")[0] for end in ends)
+    low, high = (parse_flag("fit_range", end, "frequency")[0] for end in ends)
     return low, high

@@ -1,6 +1,7 @@
 """What every subcommand shares: exit statuses, error printing and JSON output."""
 
 import json
+import re
 from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
@@ -10,6 +11,7 @@ import click
 
 from hal.errors import DeviceError, SettingError
 from tweezer_ctl.base.errors import InputError, TweezerError
+from tweezer_ctl.base.quantities import parse_either
 from tweezer_ctl.cli.encoding import readable_output
 from tweezer_ctl.cli.process import whole_process
 
@@ -58,6 +60,22 @@ def _fail(ctx: click.Context, status: int, message: str) -> NoReturn:
         outcome = "interrupted" if status == INTERRUPTED else "failed"
         print_json({"status": outcome, "error": message})
     ctx.exit(status)
+
+
+def flag_of(name: str) -> str:
+    """As it is typed."""
+    return "--" + name.replace("_", "-")
+
+
+def parse_flag(name: str, text: str, *dimensions: str) -> tuple[float, str]:
+    """The value in SI, and which of the dimensions it has."""
+    # A bare frequency can only be in hertz. A bare length or temperature could be anything.
+    if "frequency" in dimensions and re.fullmatch(r"[0-9.]+(e[-+]?[0-9]+)?", text.strip(), re.I):
+        text += " Hz"
+    try:
+        return parse_either(text, *dimensions)
+    except ValueError as error:
+        raise InputError(f"{flag_of(name)}: {error}") from None
 
 
 def print_json(document: dict[str, Any]) -> None:

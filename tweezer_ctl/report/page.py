@@ -1,6 +1,8 @@
 """The page, and the notes that go with an export."""
 
 import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,10 +10,12 @@ import h5py
 import jinja2
 from markupsafe import Markup, escape
 
-from tweezer_ctl.analysis.summary import ENOUGH_TO_JUDGE
+from tweezer_ctl.analysis.estimates import ENOUGH_TO_JUDGE
 from tweezer_ctl.report.destinations import PAGE_START
 from tweezer_ctl.report.figures import SECTIONS
 from tweezer_ctl.report.ideal import REPEATS
+from tweezer_ctl.report.plate import Plate, encode
+from tweezer_ctl.report.spreadsheet import figure_csv
 from tweezer_ctl.report.study import Study
 from tweezer_ctl.report.tables import Table
 
@@ -24,12 +28,40 @@ class Drawn:
     files: dict[str, bytes]  # by format
 
 
-@dataclass
-class Content:
-    study: Study
+@dataclass(kw_only=True)
+class Parts:
+    """Figures and tables by name. One that fails is named on the page, and the rest are kept."""
+
     figures: dict[str, Drawn] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+
+    def draw(self, name: str, make: Callable[[], Plate | None], formats: Sequence[str]) -> None:
+        """Call it inside `house_style`."""
+        with self._attempt(name):
+            if plate := make():
+                figure = plate.draw()
+                files = {
+                    f: figure_csv(figure) if f == "csv" else encode(figure, f) for f in formats
+                }
+                self.figures[name] = Drawn(plate.caption, files)
+
+    def tabulate(self, name: str, make: Callable[[], Table | None]) -> None:
+        with self._attempt(name):
+            if table := make():
+                self.tables[name] = table
+
+    @contextmanager
+    def _attempt(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # whatever it is, the rest is still worth having
+            self.failures[name] = f"{type(error).__name__}: {error}"
+
+
+@dataclass
+class Content(Parts):
+    study: Study
     monte_carlo_notes: list[str] = field(default_factory=list)
 
 
@@ -60,7 +92,8 @@ def verdict(study: Study) -> Verdict:
     return Verdict("good", "The run is good", f"{done} No alarm was raised, and no check failed.")
 
 
-def render_page(content: Content, template: str) -> str:
+def render(template: str, **values: object) -> str:
+    """A page that extends base.html.j2 needs `name`, `verdict`, and all that `Parts` holds."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tweezer_ctl.report"),
         autoescape=template.endswith(".html.j2"),
@@ -69,6 +102,10 @@ def render_page(content: Content, template: str) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"subscripts": _subscripts, "inline": _inline}
+    return environment.get_template(template).render(start=Markup(PAGE_START), **values)
+
+
+def render_page(content: Content, template: str) -> str:
     study, present = content.study, content.figures.keys() | content.failures.keys()
     sections = {title: [e for e in all_ if e.name in present] for title, all_ in SECTIONS.items()}
     file = study.run.file
@@ -79,9 +116,9 @@ def render_page(content: Content, template: str) -> str:
     for name, part in file["parts"].items():
         if "config" in part and (text := _text(part["config"])) != study.run.config_text:
             configs[f"As typed for part {int(name) + 1}"] = text
-    return environment.get_template(template).render(
+    return render(
+        template,
         **vars(content),
-        start=Markup(PAGE_START),
         name=Path(file.filename).name,
         attrs=dict(file.attrs),
         results=study.results,

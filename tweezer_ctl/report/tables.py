@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from tweezer_ctl.analysis.estimates import WorkResult
 from tweezer_ctl.analysis.results import ScaleResult
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.estimators import SPLIT_LABEL
@@ -53,7 +54,7 @@ class Table:
         return to_csv(zip(*columns, strict=True))
 
 
-def _table(
+def table_of(
     rows: Iterable[Any], *columns: tuple[str, Callable[[Any], Cell], str], note: str
 ) -> Table | None:
     if not (rows := list(rows)):
@@ -95,7 +96,7 @@ def summary(study: Study) -> Table | None:
     if any(result.landscape and result.landscape.hops for result in results):
         columns.append(("hopping rate (1/s)", of_landscape("hopping_rate"), "±"))
         columns.append(("theory (1/s)", of_landscape("hopping_rate_theory"), ".3g"))
-    return _table(results, *columns, note=note)
+    return table_of(results, *columns, note=note)
 
 
 def experiment(which: int, study: Study) -> Table | None:
@@ -111,18 +112,30 @@ def experiment(which: int, study: Study) -> Table | None:
 
 
 def error_budget(study: Study) -> Table | None:
-    results = [result for result in study.results.scales if result.work_errors]
+    first = ("λ asked", lambda r: r.lambda_requested, "g")
+    note = "Offset and gain are the detector's, and delay is the loop's."
+    return budget_table(study.results.scales, first, "kT_λ", note)
 
-    def part(name: str) -> Callable[[ScaleResult], Cell]:
+
+def budget_table(
+    scales: Sequence[WorkResult],
+    first: tuple[str, Callable[[Any], Cell], str],
+    unit: str,
+    note: str,
+) -> Table | None:
+    """The parts of the mean work's error. The `first` column names each row."""
+    results = [result for result in scales if result.work_errors]
+
+    def part(name: str) -> Callable[[WorkResult], Cell]:
         return lambda result: result.work_errors[name]
 
-    return _table(
+    return table_of(
         results,
-        ("λ asked", lambda r: r.lambda_requested, "g"),
-        *((f"{name} (kT_λ)", part(name), ".4f") for r in results[:1] for name in r.work_errors),
-        ("total (kT_λ)", lambda r: r.mean_work.error, ".4f"),
+        first,
+        *((f"{name} ({unit})", part(name), ".4f") for r in results[:1] for name in r.work_errors),
+        (f"total ({unit})", lambda r: r.mean_work.error, ".4f"),
         note="What one standard error in each quantity adds to the mean forward work. They add "
-        "in quadrature. Offset and gain are the detector's, and delay is the loop's.",
+        f"in quadrature. {note}",
     )
 
 
@@ -132,7 +145,7 @@ def _corner(view: ScaleView) -> Measured | None:
 
 def limits(study: Study) -> Table | None:
     rig = study.run.rig
-    return _table(
+    return table_of(
         study.views,
         ("λ asked", lambda s: s.result.lambda_requested, "g"),
         ("power drive (V)", lambda s: s.scale.setup.tunings[0].power, ".3f"),
@@ -171,7 +184,7 @@ def calibration(study: Study) -> Table | None:
             return number.scaled(factor)
         return None if number is None else float(f"{number * factor:.5g}")
 
-    return _table(
+    return table_of(
         rows,
         ("quantity", lambda row: row[0], ""),
         ("value", value, "±"),
@@ -184,7 +197,7 @@ def calibration(study: Study) -> Table | None:
 def rig_effects(study: Study) -> Table | None:
     if (found := study.run.calibration) is None:
         return None
-    return _table(
+    return table_of(
         effects(found),
         ("effect", lambda effect: effect.name, ""),
         ("size", lambda effect: effect.size, "±"),
@@ -196,7 +209,7 @@ def rig_effects(study: Study) -> Table | None:
 
 
 def alarms(study: Study) -> Table | None:
-    return _table(
+    return table_of(
         study.run.alarms,
         ("part", lambda logged: logged.part + 1, "d"),
         ("from (s)", lambda logged: logged.alarm.start, ".2f"),
@@ -225,7 +238,7 @@ def provenance(study: Study) -> Table | None:
             facts = "; ".join(f"{k} {v}" for k, v in group.attrs.items() if str(v))
             rows.append((f"part {number + 1}{name}", facts))
     rows.append(("report by", f"tweezer-ctl {version('tweezer-ctl')}"))
-    return _table(rows, ("item", lambda r: r[0], ""), ("value", lambda r: str(r[1]), ""), note="")
+    return table_of(rows, ("item", lambda r: r[0], ""), ("value", lambda r: str(r[1]), ""), note="")
 
 
 _ATTRIBUTES = (

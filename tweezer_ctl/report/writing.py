@@ -1,6 +1,7 @@
 """From a run file to the page and the export."""
 
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -9,10 +10,9 @@ from tweezer_ctl.analysis.results import Results
 from tweezer_ctl.analysis.run import Run, open_run
 from tweezer_ctl.analysis.summary import summarise
 from tweezer_ctl.report import destinations
-from tweezer_ctl.report.figures import ENTRIES, Entry
-from tweezer_ctl.report.page import Content, Drawn, render_page
-from tweezer_ctl.report.plate import encode, house_style
-from tweezer_ctl.report.spreadsheet import figure_csv
+from tweezer_ctl.report.figures import ENTRIES
+from tweezer_ctl.report.page import Content, render_page
+from tweezer_ctl.report.plate import house_style
 from tweezer_ctl.report.study import Study
 from tweezer_ctl.report.tables import TABLES
 from tweezer_ctl.storage.formats import CALIBRATION, RUN, open_any
@@ -68,27 +68,11 @@ def _content(study: Study, formats: list[str]) -> Content:
     content = Content(study)
     with study.underway(), house_style():
         for entry in sorted(ENTRIES, key=lambda entry: entry.waits):
-            try:
-                if drawn := _draw(entry, study, formats):
-                    content.figures[entry.name] = drawn
-            except Exception as error:  # whatever it is, the rest is still worth having
-                content.failures[entry.name] = f"{type(error).__name__}: {error}"
+            content.draw(entry.name, partial(entry.plate, study), formats)
         content.monte_carlo_notes = study.monte_carlo_notes()
     for name, make in TABLES.items():
-        try:
-            if table := make(study):
-                content.tables[name] = table
-        except Exception as error:
-            content.failures[name] = f"{type(error).__name__}: {error}"
+        content.tabulate(name, partial(make, study))
     return content
-
-
-def _draw(entry: Entry, study: Study, formats: list[str]) -> Drawn | None:
-    if (plate := entry.plate(study)) is None:
-        return None
-    figure = plate.draw()
-    files = {f: figure_csv(figure) if f == "csv" else encode(figure, f) for f in formats}
-    return Drawn(plate.caption, files)
 
 
 def _export(content: Content) -> dict[str, bytes]:

@@ -55,7 +55,7 @@ def made(tmp_path_factory):
         few_figures(patch)
         worked = spy(patch, WorkMeter, "work", lambda _, x, direction: len(x))
         configs = spy(patch, Sequence, "run", lambda sequence, _: sequence._bench.config)
-        states = spy(patch, writing, "_draw", lambda *_: process_state())
+        states = spy(patch, writing.Content, "draw", lambda *_: process_state())
         before = process_state()
         results = run_experiment(path, folder / "run.h5")
     (folder / "imported").unlink()

@@ -1,5 +1,6 @@
 """The work: its distributions, its mean, and the least that a pull can do."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -38,6 +39,7 @@ from tweezer_ctl.report.study import ScaleView, Study
 from tweezer_ctl.report.trajectory import bin_edges, density
 
 _PAPERS_LAMBDA = 10.8
+_WAYS = ("forward, W", "reverse, −W")
 
 
 def _expected(view: ScaleView, direction: int, edges: Floats) -> tuple[Floats, Floats]:
@@ -93,29 +95,41 @@ def _work_range(study: Study) -> tuple[float, float]:
 def _crossing(view: ScaleView, span: tuple[float, float], ax: Axes) -> None:
     found, split = view.result.delta_f, not view.scale.setup.alternates
     forward, reverse = view.work(+1), view.work(-1)
-    names, name, estimate = ("forward, W", "reverse, −W"), "Crooks", found.crooks
+    names, name, estimate = _WAYS, "Crooks", found.crooks
     if split:
         forward, reverse, name, estimate = forward[0::2], forward[1::2], "split", found.split_crooks
         names = ("half of the forward trials, W", "the other half, −W")
-    sides = zip((+1, -1), (forward, -reverse), names, (BLUE, ORANGE), "os", strict=True)
-    for direction, work, label, colour, marker in sides:
-        if not len(work):
-            continue
-        data = density(work, edges := bin_edges(work))
-        points(ax, data.x, data.y, data.error, label, color=colour, marker=marker, ms=2.8)
+
+    def expected(direction: int, edges: Floats) -> tuple[Floats, Floats]:
         if split and direction < 0:
             x, y = _expected(view, +1, -edges[::-1])
-            x = -x
-        else:
-            x, y = _expected(view, direction, edges)
-        curve(ax, x, y, f"_theory, {label}", color=colour)
-    key(ax, "theory")
+            return -x, y
+        return _expected(view, direction, edges)
+
+    draw_both_ways(ax, forward, reverse, expected, names)
     title = view.label
     if estimate:
         ax.axvline(estimate.value, c=VERMILION, lw=1.4, label=f"crossing ({name})")
         title += f": {name} {estimate}".replace("-", "−")
     ax.axvline(view.result.true_delta_f, c=BLACK, ls=":", lw=1.1, label="true ΔF")
     ax.set(xlabel=WORK, ylabel=WORK_DENSITY, title=title, xlim=span, ylim=(0, None))
+
+
+def draw_both_ways(
+    ax: Axes,
+    forward: Floats,
+    reverse: Floats,
+    expected: Callable[[int, Floats], tuple[Floats, Floats]],
+    names: tuple[str, str] = _WAYS,
+) -> None:
+    """The densities of W and of −W. `expected` gives theory's, for a direction and its bins."""
+    sides = zip((+1, -1), (forward, -reverse), names, (BLUE, ORANGE), "os", strict=True)
+    for direction, work, label, colour, marker in sides:
+        if len(work):
+            data = density(work, edges := bin_edges(work))
+            points(ax, data.x, data.y, data.error, label, color=colour, marker=marker, ms=2.8)
+            curve(ax, *expected(direction, edges), f"_theory, {label}", color=colour)
+    key(ax, "theory")
 
 
 def mean_work(study: Study) -> Plate:
