@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tweezer_ctl.experiment.calibrate import calibrate
     from tweezer_ctl.experiment.deflector import calibrate_deflector
     from tweezer_ctl.experiment.run import recover, run_experiment
+    from tweezer_ctl.report.pulls.writing import analyze_pulls
     from tweezer_ctl.rig import StopRequest
     from tweezer_ctl.rig.observer import Observer
 
@@ -21,6 +22,7 @@ __all__ = [
     "StopRequest",
     "TweezerError",
     "analyze",
+    "analyze_pulls",
     "calibrate",
     "calibrate_deflector",
     "load_config",
@@ -36,6 +38,7 @@ _HOMES = {
     "StopRequest": "rig",
     "TweezerError": "base.errors",
     "analyze": "analysis.summary",
+    "analyze_pulls": "report.pulls.writing",
     "calibrate": "experiment.calibrate",
     "calibrate_deflector": "experiment.deflector",
     "load_config": "config",

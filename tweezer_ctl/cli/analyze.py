@@ -1,11 +1,11 @@
-"""`tweezer analyze`: a run file, or another lab's work values."""
+"""`tweezer analyze`: a run file, or another lab's work values or pulls."""
 
 from pathlib import Path
 
 import click
 
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.cli.common import HELP, PATH, Command, json_option
+from tweezer_ctl.cli.common import HELP, PATH, Command, flag_of, json_option
 
 
 @click.command(cls=Command, context_settings=HELP)
@@ -16,6 +16,12 @@ from tweezer_ctl.cli.common import HELP, PATH, Command, json_option
 @click.option("--work", type=PATH, metavar="TABLE", help="Estimate from work values, in kT.")
 @click.option("--forward", metavar="C", help="Their column: a name, or a number from 1.")
 @click.option("--reverse", metavar="C", help="The column of reverse work, not negated.")
+@click.option("--pulls", type=PATH, metavar="FILE", help="Analyse pulls that other software saved.")
+@click.option("--position", metavar="C", help="Its column of the bead's position.")
+@click.option("--trap", metavar="C", help="Its column of the trap's position.")
+@click.option("--sample-rate", metavar="50kHz", help="Its rate, if the file does not give it.")
+@click.option("--window", metavar="200ms", help="Cut its steady drag into pieces this long.")
+@click.option("--delay", metavar="SAMPLES", help="How late its position is, if you know.")
 @json_option
 def analyze(
     run: Path | None,
@@ -25,14 +31,29 @@ def analyze(
     work: Path | None,
     forward: str | None,
     reverse: str | None,
+    pulls: Path | None,
     as_json: bool,
+    **of_pulls: str | None,
 ) -> None:
     """Recompute a run's results from its raw frames. The run file is never changed.
 
     \b
       tweezer analyze run.h5 --report run.html --export figures
       tweezer analyze --work work.csv --forward 1 --reverse 2
+      tweezer analyze --pulls old.csv --position x --trap trap --report old.html
     """
+    if pulls is not None:
+        if run or export or calibration or work or forward or reverse:
+            raise InputError(
+                "--pulls goes with --position, --trap, --sample-rate, --window, --delay, --report "
+                "and --json. Leave the rest out."
+            )
+        from tweezer_ctl.cli.analyze_pulls import show_pulls
+
+        show_pulls(pulls, of_pulls, report, as_json)
+        return
+    if stray := [name for name, text in of_pulls.items() if text is not None]:
+        raise InputError(f"{flag_of(stray[0])} goes with --pulls FILE.")
     if work is not None and not (run or report or export or calibration):
         from tweezer_ctl.cli.analyze_work import analyze_work
 
@@ -43,7 +64,8 @@ def analyze(
     if run is None or work or forward or reverse:
         raise InputError(
             "give either RUN.h5, with any of --report, --export and --calibration, "
-            "or --work TABLE with --forward and --reverse."
+            "or --work TABLE with --forward and --reverse, "
+            "or --pulls FILE with --position and --trap."
         )
     from tweezer_ctl.analysis.summary import analyze as analyze_run
     from tweezer_ctl.cli.summary import show_results
