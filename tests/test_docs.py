@@ -12,7 +12,8 @@ from tweezer_ctl.config import Config
 from tweezer_ctl.config.protocols.registry import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, MANUAL = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))
+PAGES = [README, ROOT / "CONTRIBUTING.md", *MANUAL]
 
 
 def text(page):
@@ -33,7 +34,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text(PAGES[0])] == []
+    assert [page.name for page in MANUAL if f"docs/{page.name}" not in text(README)] == []
 
 
 def keys(annotation):
@@ -61,3 +62,21 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out.splitlines()
     assert any(line.startswith("complete ") for line in printed)
     assert float(printed[-1]) == pytest.approx(0.6, abs=0.02)  # 120 nm at 5 V/µm
+
+
+def printed_by(name, capsys):
+    exec(re.search(r"```python\n(.*?)```", text(ROOT / "docs" / name), re.S)[1], {})
+    return capsys.readouterr().out.split()
+
+
+def test_the_exchange_with_a_device_gives_what_its_comment_says(capsys):
+    tag, volts = printed_by("architecture.md", capsys)
+    # 120 nm at 5 V/µm. Over 6 τ the bead's mean scatters by 16 nm, which is 0.08 V.
+    assert (tag, float(volts)) == ("2000", pytest.approx(0.6, abs=0.25))
+
+
+def test_the_loop_clamps_and_eases_as_its_page_says(capsys):
+    limit = round(1e-6 / (10e-6 / 2**15))  # 1 µm in codes, at 1 µm/V and a range of 10 V
+    words = printed_by("loop.md", capsys)
+    assert [int(code) for code in words[::2]] == [0, 100, limit, limit - 1, limit - 2]
+    assert words[5::2] == ["CLAMPED", "DRY|UNDERRUN", "DRY|UNDERRUN"]
