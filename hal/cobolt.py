@@ -48,15 +48,19 @@ class Cobolt:
             ) from error
 
     def serial_number(self) -> str:
+        """The laser's serial number, by whichever query its firmware knows."""
         return self._ask_if_known("sn?", replies.text) or self._ask("gsn?", replies.text)
 
     def hours(self) -> float:
+        """The hours that it has been in operation."""
         return self._ask("hrs?", replies.number)
 
     def is_on(self) -> bool:
+        """Whether it is switched on."""
         return self._ask("l?", replies.switch)
 
     def interlock_open(self) -> bool:
+        """Whether its interlock is open."""
         return self._ask("ilk?", replies.switch)
 
     def fault(self) -> int:
@@ -72,17 +76,20 @@ class Cobolt:
         return self._ask_if_known("leds?", lambda reply: bool(int(reply) & _LOCK_LIGHT))
 
     def power_setting(self) -> float:
+        """The power that it is set to, in watts."""
         return self._ask("p?", replies.number)
 
     def output_power(self) -> float:
+        """The power that it measures itself, in watts."""
         return self._ask("pa?", replies.measured_power)
 
     def max_power(self) -> float | None:
-        """None if the firmware does not say."""
+        """The highest setting in watts, or None if the firmware does not say."""
         # This reply alone is in mW.
         return self._ask_if_known("gmlp?", lambda reply: replies.number(reply) / 1000)
 
     def set_power(self, watts: float) -> None:
+        """Set the power, in watts."""
         limit = self.max_power()
         if not (math.isfinite(watts) and 0 <= watts <= (limit or math.inf)):
             allowed = f"0 to {limit * 1e3:g} mW" if limit else "a finite power of 0 or more"
@@ -99,12 +106,15 @@ class Cobolt:
         self._ask("@cob1", replies.ok, last_check)
 
     def switch_off(self) -> None:
+        """End the emission, which drops a trapped bead."""
         self._ask(_SWITCH_OFF, replies.ok)
 
     def clear_fault(self) -> None:
+        """Clear a latched fault, once its cause is gone."""
         self._ask("cf", replies.ok)
 
     def close(self) -> None:
+        """Release the port, and leave the emission as it is."""
         self._line.close()
 
     def __enter__(self) -> Self:

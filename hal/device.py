@@ -18,6 +18,8 @@ BUFFER_SECONDS = 4.0
 
 @dataclass(frozen=True)
 class Capabilities:
+    """What a back end can do. A run asks this, and never the back end's name."""
+
     buffer_ticks: int  # set-points that may be queued, and frames that may wait unread
     real_time: bool  # if False, time passes only while frames are read
     feedback: bool = True
@@ -88,6 +90,7 @@ class Device(abc.ABC):
 
 
 def backend_names() -> list[str]:
+    """Every back end that is installed, a lab's own included."""
     return sorted(entry_points(group="tweezer_ctl.backends").names)
 
 

@@ -30,22 +30,26 @@ class Rig:
 
     @property
     def volts_per_input_code(self) -> float:
+        """One step of the converters that read the QPD."""
         return self.input_range / -CODE_MIN
 
     @property
     def volts_per_output_code(self) -> float:
+        """One step of the converters that drive the AOD."""
         return self.output_range / -CODE_MIN
 
     @property
     def metres_per_code(self) -> float:
-        """The trap's displacement for one code of deflection."""
+        """The trap's displacement in metres for one code of deflection."""
         return self.deflection_scale * self.volts_per_output_code
 
     @property
     def centre_code(self) -> int:
+        """The deflection code that puts the trap at 0."""
         return round(self.deflection_centre / self.volts_per_output_code)
 
     def position_to_code(self, metres: ArrayLike) -> Codes:
+        """Deflection codes for trap positions. Beyond the limit it raises SettingError."""
         steps = np.rint(np.asarray(metres, float) / self.metres_per_code)
         if not np.all(np.abs(steps) <= round(self.max_deflection / self.metres_per_code)):
             raise SettingError(
@@ -55,9 +59,11 @@ class Rig:
         return _fit(steps + self.centre_code)
 
     def code_to_position(self, codes: ArrayLike) -> Floats:
+        """Trap positions in metres."""
         return np.subtract(codes, self.centre_code, dtype=float) * self.metres_per_code
 
     def power_to_code(self, volts: ArrayLike) -> Codes:
+        """Codes for the AOD's amplitude drive. Beyond the limits it raises SettingError."""
         drive = np.asarray(volts, float)
         allowed = (drive >= self.min_power) & (drive <= self.max_power)
         if not np.all(allowed):
@@ -68,6 +74,7 @@ class Rig:
         return _fit(np.rint(drive / self.volts_per_output_code))
 
     def code_to_power(self, codes: ArrayLike) -> Floats:
+        """The AOD's amplitude drive in volts."""
         return np.multiply(codes, self.volts_per_output_code, dtype=float)
 
     def code_to_volts(self, codes: ArrayLike) -> Floats:

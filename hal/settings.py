@@ -19,6 +19,8 @@ SCALAR_SETTINGS = ("x_min", "x_max", "y_min", "y_max", "power_min", "power_max",
 
 @dataclass(frozen=True, eq=False)
 class LoopSettings:
+    """The limits, the rest state and the feedback tables, in converter codes."""
+
     x_min: int
     x_max: int
     y_min: int

@@ -40,13 +40,16 @@ class SimulatedLaser:
     _replies: deque[tuple[float, str]] = field(default_factory=deque)  # each with its time
 
     def open_interlock(self) -> None:
+        """The light goes off, and fault 3 is latched."""
         self.interlock, self.fault, self.on = True, 3, False
 
     def turn_key(self) -> None:
+        """Let a laser that needs its key obey a pending order to start."""
         self.needs_key = False
         self._start_if_ordered()
 
     def glitch(self, command: str, *replies: str) -> None:
+        """Say these in place of the next replies to this command."""
         self.glitches.setdefault(command, deque()).extend(replies)
 
     def delay(self, command: str, *seconds: float) -> None:
@@ -68,10 +71,12 @@ class SimulatedLaser:
 
     @property
     def locked(self) -> bool:
+        """Whether it has left constant current, and regulates its power."""
         return self.on and time.monotonic() >= self._warm_at + self.constant_current
 
     @property
     def output(self) -> float:
+        """The emitted power, in watts."""
         if not self.on or self._warming:
             return 0.0
         if self.locked:

@@ -26,7 +26,7 @@ from hal.words import SETPOINT, Frames, Mode, Setpoints, join
 
 _NOTHING: Setpoints = np.empty(0, SETPOINT)
 _READ_SECONDS = 0.1  # the longest wait inside the driver, where Ctrl-C is not heard
-_GUARD_SECONDS = 0.05
+_GUARD_SECONDS = 0.05  # between two looks at the card while the host is busy elsewhere
 _OVERFLOWS_IN_A_ROW = 3
 _NO_Y = "This card has no y output. Keep y at the centre with no noise, or wire up aod_y."
 
@@ -75,7 +75,7 @@ class DaqmxDevice(Device):
         setpoints = np.ascontiguousarray(setpoints, SETPOINT)
         self._require_playable(setpoints)
         with self._in_use():
-            playback = self._tend()
+            playback = self._service()
             if playback.queued + len(self._waiting) + len(setpoints) > self._card.buffer_ticks:
                 raise DeviceError(
                     f"The queue holds {self._card.buffer_ticks} set-points. "
@@ -100,7 +100,7 @@ class DaqmxDevice(Device):
 
     def discard_frames(self) -> None:
         with self._in_use():
-            self._tend(keep_unread=0)
+            self._service(keep_unread=0)
             self._backlog.clear()
 
     def make_safe(self) -> None:
@@ -157,7 +157,7 @@ class DaqmxDevice(Device):
         """Move up to `wanted` frames to the backlog, starting the waiting stream when it is due."""
         for attempt in range(1, _OVERFLOWS_IN_A_ROW + 1):
             before = len(self._backlog)
-            playback = self._tend()
+            playback = self._service()
             if len(self._waiting) and not playback.frames_owed:
                 self._halt()
                 setpoints, self._waiting = self._waiting, _NOTHING
@@ -175,10 +175,10 @@ class DaqmxDevice(Device):
                 if attempt == _OVERFLOWS_IN_A_ROW:
                     raise
 
-    def _tend(self, keep_unread: int | None = None) -> Playback:
+    def _service(self, keep_unread: int | None = None) -> Playback:
         """The running playback, replaced if it has failed, and emptied before it can overflow."""
         playback = self._playback or self._begin(_NOTHING)
-        playback.tend()
+        playback.service()
         try:
             unread = playback.tasks.unread()
             if unread > (self._card.buffer_ticks if keep_unread is None else keep_unread):
@@ -214,7 +214,7 @@ class DaqmxDevice(Device):
         return playback
 
     def _come_to_rest(self) -> None:
-        while not self._tend().at_rest:
+        while not self._service().at_rest:
             self._backlog.clear()
             self._collect(self._card.ticks(0.005))
         self._backlog.clear()
@@ -229,7 +229,7 @@ class DaqmxDevice(Device):
             with self._lock:
                 try:
                     if not self._closed.is_set():
-                        self._tend()
+                        self._service()
                 except DeviceError as error:
                     self._unreported = self._unreported or error
 

@@ -98,7 +98,7 @@ class Playback:
         if not self._underrun:
             self._seal()
 
-    def tend(self) -> None:
+    def service(self) -> None:
         """Follow the output's progress: send the easing in time, and stop once at rest."""
         if not self._output_runs:
             return
@@ -115,7 +115,7 @@ class Playback:
         qpd = self.tasks.read(count)
         numbers = np.arange(self._taken, self._taken + count)
         self._taken += count
-        self.tend()  # after the read, so that no frame claims an output that was never made
+        self.service()  # after the read, so that no frame claims an output that was never made
         made = max(self._played, 1) if self.starved else self._rows.end
         frames = self._rows.at(np.minimum(numbers, made - 1))
         if self.starved:

@@ -76,7 +76,7 @@ class Card:
             return connect(self.interface, self.resource)
 
     def fail(self, status: int) -> None:
-        """Make every driver call return this status. 0 mends the card."""
+        """Make every driver call return this status. 0 clears the fault."""
         self._library.card_fail(self.address, status)
 
     def timing(self) -> tuple[int, int]:

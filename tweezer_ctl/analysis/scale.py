@@ -29,7 +29,10 @@ _SPOILT = Flag.MISSING | Flag.LATE | Flag.SATURATED
 
 
 class Scale:
-    """Arrays have one entry for each trial, in the order they were run."""
+    """The trials of one λ. Arrays have one entry for each trial, in the order they were run.
+
+    Work is in kT_λ, positions are in metres, and times are in seconds.
+    """
 
     def __init__(self, run: "Run", group: h5py.Group) -> None:
         if not (run.calibration and run.own_calibration):

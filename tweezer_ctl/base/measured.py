@@ -27,6 +27,7 @@ class Measured:
 
     @property
     def relative_error(self) -> float:
+        """The error over the value's size. It is infinite for a value of 0."""
         return self.error / abs(self.value) if self.value else math.inf
 
     def scaled(self, factor: float) -> "Measured":
@@ -38,6 +39,7 @@ class Measured:
         return Measured(self.value, math.hypot(self.error, *errors))
 
     def to_json(self) -> dict[str, float]:
+        """The form that every measured quantity has in a JSON document."""
         return {"value": self.value, "error": self.error}
 
     def __float__(self) -> float:

@@ -38,20 +38,20 @@ class _Of:
         )
 
 
-Length = Annotated[float, _Of("length")]
-Time = Annotated[float, _Of("time")]
-Frequency = Annotated[float, _Of("frequency")]
-Temperature = Annotated[float, _Of("temperature")]
-Stiffness = Annotated[float, _Of("stiffness")]
-Diffusion = Annotated[float, _Of("diffusion")]
-Voltage = Annotated[float, _Of("voltage")]
-Speed = Annotated[float, _Of("speed")]
-DetectorGain = Annotated[float, _Of("detector gain")]
-DeflectionScale = Annotated[float, _Of("deflection scale")]
-Power = Annotated[float, _Of("power")]
-Viscosity = Annotated[float, _Of("viscosity")]
-Energy = Annotated[float, _Of("energy")]
-Force = Annotated[float, _Of("force")]
+Length = Annotated[float, _Of("length")]  # m
+Time = Annotated[float, _Of("time")]  # s
+Frequency = Annotated[float, _Of("frequency")]  # Hz
+Temperature = Annotated[float, _Of("temperature")]  # K
+Stiffness = Annotated[float, _Of("stiffness")]  # N/m
+Diffusion = Annotated[float, _Of("diffusion")]  # m²/s
+Voltage = Annotated[float, _Of("voltage")]  # V
+Speed = Annotated[float, _Of("speed")]  # m/s
+DetectorGain = Annotated[float, _Of("detector gain")]  # V/m
+DeflectionScale = Annotated[float, _Of("deflection scale")]  # m/V
+Power = Annotated[float, _Of("power")]  # W
+Viscosity = Annotated[float, _Of("viscosity")]  # Pa·s
+Energy = Annotated[float, _Of("energy")]  # kT
+Force = Annotated[float, _Of("force")]  # N
 Angle = Annotated[float, _Of("angle")]  # in degrees
 
 
@@ -99,8 +99,8 @@ class _SpanOf:
         )
 
 
-Distance = Annotated[Span, _SpanOf("length", "length in sigma")]
-Duration = Annotated[Span, _SpanOf("time", "time in tau")]
+Distance = Annotated[Span, _SpanOf("length", "length in sigma")]  # m, or σ
+Duration = Annotated[Span, _SpanOf("time", "time in tau")]  # s, or τ
 
 
 def _number(value: Any) -> int | float:
@@ -135,8 +135,8 @@ def _count(value: Any) -> int:
     return int(number)
 
 
-Number = Annotated[float, BeforeValidator(_number)]
-Count = Annotated[int, BeforeValidator(_count)]
+Number = Annotated[float, BeforeValidator(_number)]  # finite, and without a unit
+Count = Annotated[int, BeforeValidator(_count)]  # a whole number
 
 
 class GivenHere(str):
@@ -157,7 +157,7 @@ def _path(value: object, info: ValidationInfo) -> Path:
     return path if folder is None else Path(folder) / path
 
 
-ConfigPath = Annotated[Path, BeforeValidator(_path)]
+ConfigPath = Annotated[Path, BeforeValidator(_path)]  # if relative, from the config's folder
 
 
 class Section(BaseModel):

@@ -43,6 +43,12 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Calibration:
+    """A rig and its bead as measured, in SI units, but delays in ticks and powers in volts.
+
+    `stiffness` is κ₁ in N/m, `diffusion` is D in m²/s, and `detector_gain` is in V/m. Their errors
+    leave out that of the length scale, which the `full_` properties add.
+    """
+
     created: str  # ISO 8601, with the time zone
     rig: dict[str, str | float]  # the settings that must match for it to be reused
     temperature: float
@@ -151,6 +157,7 @@ class Calibration:
 
     @property
     def clock(self) -> Clock:
+        """The bead's σ and τ, in metres and seconds."""
         sigma = math.sqrt(BOLTZMANN * self.temperature / self.stiffness.value)
         tau = 1 / (2 * math.pi * self.corner_frequency.value)
         return Clock(float(self.rig["tick"]), sigma, tau, self.temperature, self.rig_model.heating)
@@ -172,6 +179,7 @@ class Calibration:
         return tuning.lambda_.widened(tuning.lambda_.value * self.corner_frequency.relative_error)
 
     def to_json(self) -> dict[str, Any]:
+        """The `calibration` of a JSON document, with the units in its names."""
         curve, efficiency, clock = self.power_curve, self.efficiency, self.clock
         return {
             "created": self.created,
@@ -209,6 +217,7 @@ class Calibration:
 
     @property
     def trap_width(self) -> Measured | None:
+        """w in metres, of a force −κ·d·exp(−d²/2w²). None if the trap looks harmonic."""
         if self.softening is None or self.softening.value <= 0:
             return None
         width = (2 * self.softening.value) ** -0.5

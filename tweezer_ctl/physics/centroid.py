@@ -19,7 +19,7 @@ _FAINTEST = 0.04  # of the clearest bead's score, which is a fifth of its contra
 _MOST_CANDIDATES = 40
 _SECTORS = 8
 _ROUNDING = 1 / 12  # counts²: the least noise that a picture has
-_CONVERGED = 3e-3
+_CONVERGED = 3e-3  # pixels: a tenth of the error of one centre
 _MOST_STEPS = 50
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-_SHORTEST_TAIL = 8
+_SHORTEST_TAIL = 8  # ticks: a usual delay, and the samples that interpolation needs
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from hal.device import Device
 from hal.errors import DeviceError
 from hal.words import FRAME, Flag, Frames, Mode, Setpoints, join
 
-CHUNK_SECONDS = 0.4
+CHUNK_SECONDS = 0.4  # a fault is named within two chunks, and so within a second
 _CHUNKS_AHEAD = 8  # so the host may stall for 2.8 s
 _LONGEST_SILENCE = 30.0  # s of rig time
 _WRAP = 2**32

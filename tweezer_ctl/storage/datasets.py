@@ -13,7 +13,7 @@ CHUNK_ROWS = 2**16
 
 _CHUNK_BYTES = 2**19
 _SMALLEST_CHUNK_BYTES = 2**14
-_LARGEST_COMPACT = 60_000
+_LARGEST_COMPACT = 60_000  # bytes. HDF5 allows 64 KiB in an object's header
 _PROBE_BYTES = 2**16
 _WORTH_COMPRESSING = 8  # gzip is slow on noise, and saves only a quarter of it
 

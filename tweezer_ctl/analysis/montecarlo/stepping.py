@@ -13,7 +13,7 @@ from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """The forward trials of one simulated experiment. Errors are those of `estimate`."""
+    """The forward trials of one simulated experiment, in kT_λ. Errors are `estimate`'s."""
 
     schedule: Schedule
     time: Floats
@@ -26,6 +26,8 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class StepComparison:
+    """The same protocol with the rig's tick, and with a shorter one."""
+
     stepped: Motion
     finer: Motion
 

@@ -64,7 +64,7 @@ def find_layout(rows: Sequence[Row], fits: Callable[[Row, int], Row | None]) -> 
     if start is None:
         return None
     width = len(trimmed(rows[start]))
-    while start and (is_data(rows[start - 1]) or _is_spoilt(rows[start - 1], rows[start])):
+    while start and (is_data(rows[start - 1]) or _is_damaged(rows[start - 1], rows[start])):
         start -= 1
     has_header = start and len(trimmed(rows[start - 1])) == width
     if not has_header and rows[start] == ["", *map(str, range(width - 1))]:
@@ -84,7 +84,7 @@ def find_layout(rows: Sequence[Row], fits: Callable[[Row, int], Row | None]) -> 
     return Layout(start, [], [], numeric, None)
 
 
-def _is_spoilt(row: Row, below: Row) -> bool:
+def _is_damaged(row: Row, below: Row) -> bool:
     """An empty cell, or `about 10.368` above `24.649`, is a fault in the data and no header."""
 
     def decimals(cell: str) -> int:

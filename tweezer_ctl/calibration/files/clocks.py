@@ -11,7 +11,7 @@ from tweezer_ctl.base.tables.headers import in_si
 from tweezer_ctl.base.tables.table import Column, Floats, Table
 from tweezer_ctl.calibration.files.columns import is_counter, is_time, raise_if_unreadable
 
-_SAME_RATE = 0.005
+_SAME_RATE = 0.005  # relative: rates this close differ only by their rounding
 _SLOWEST_LIKELY = 500.0  # Hz. Below this, times with no unit may well be milliseconds
 _EPOCH = (0.9e9, 4.2e9)  # seconds since 1970, or since LabVIEW's 1904, in this century
 _SAMPLE = 100_000  # times that are enough to show a trend

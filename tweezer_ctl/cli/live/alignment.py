@@ -1,4 +1,4 @@
-"""Alarms for an operator who is aligning: they stop nothing, and clear once they are mended."""
+"""Alarms for an operator who is aligning: they stop nothing, and clear once their cause is gone."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ from tweezer_ctl.rig.watch import BeadWatch
 
 # Seconds without a report, after which an alarm has cleared. One look in 20 misses an empty trap.
 _QUIET = 1.5
-_STEP_THE_SUM = {"lost_bead", "no_light", "saturated_light", "interlock"}  # as they are mended
+_STEP_THE_SUM = {"lost_bead", "no_light", "saturated_light", "interlock"}  # as they clear
 _LATCHED = "End the monitor first, since it holds the laser's port."
 
 

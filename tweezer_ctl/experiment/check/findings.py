@@ -18,6 +18,8 @@ Status = Literal["ok", "warning", "problem", "skipped"]
 
 @dataclass(frozen=True)
 class Finding:
+    """The verdict of one check. docs/check.md lists the checks by name."""
+
     check: str
     status: Status
     message: str  # what was seen and its cure, or why the check was not made
@@ -32,17 +34,21 @@ class Checkup:
 
     @property
     def problems(self) -> list[Finding]:
+        """The findings that have to be corrected before a run."""
         return [finding for finding in self.findings if finding.status == "problem"]
 
     @property
     def passed(self) -> bool:
+        """Whether there is no problem. Warnings and skipped checks do not count."""
         return not self.problems
 
     def skip_unmade(self, reason: str, checks: Iterable[str] = CHECKS) -> None:
+        """Record as skipped each of these checks that has no finding yet."""
         made = {finding.check for finding in self.findings}
         self.findings += skipped(reason, *(check for check in checks if check not in made))
 
     def to_json(self) -> dict[str, Any]:
+        """The document of `tweezer check --json`, with the units in its names."""
         return {
             "status": "passed" if self.passed else "failed",
             "findings": [asdict(finding) for finding in self.findings],

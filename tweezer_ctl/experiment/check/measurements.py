@@ -23,7 +23,7 @@ _MOVING = ("x", "y", "power", "protocol")
 _REST_SECONDS = 1.0
 _SHAKE_SECONDS = (2.0, 8.0)  # the second only if the first shows too little
 _STREAM_SECONDS = 4.0  # longer than the set-points that are queued ahead
-_MORE_POWER = 1.5
+_MORE_POWER = 1.5  # in volts, which about doubles the stiffness
 _FEWEST_FRAMES = 100
 
 

@@ -16,7 +16,7 @@ _SIGNIFICANT = 5.0  # standard errors
 _FEWEST_TICKS = 1000
 _CLEAR_DELAY = 0.35  # ticks. With a larger error the fit may have started from the wrong lag
 _LONG_DELAY = 5.0  # ticks
-_CROSS_TALK = 0.25
+_CROSS_TALK = 0.25  # as much as a QPD that is turned by 14° shows
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class AxisResponse:
 
 
 def fit_channel(trace: Trace, rig: Rig, axis: str, channel: str) -> Response | None:
-    """None unless the channel follows the trap beyond doubt."""
+    """None unless the channel follows the trap beyond chance."""
     frames = trace.unbroken
     if len(frames) < _FEWEST_TICKS:
         return None
@@ -111,13 +111,13 @@ def judge_power(
         message = f"{step} stops the bead from following the trap. {too_high}"
         return Finding("power", "problem", message), None
     ratio = quotient(raised.relaxation, baseline.relaxation)
-    rise, doubt = math.log(ratio.value), 4 * ratio.relative_error
+    rise, margin = math.log(ratio.value), 4 * ratio.relative_error
     seen = f"{step} multiplies the stiffness by {ratio}"
-    if rise > doubt:
+    if rise > margin:
         return Finding("power", "ok", f"{seen}."), ratio
-    if rise < -doubt:
+    if rise < -margin:
         return Finding("power", "problem", f"{seen}, so it weakens the trap. {too_high}"), ratio
-    if rise + doubt > math.log(volts[1] / volts[0]):  # even a linear law could have been missed
+    if rise + margin > math.log(volts[1] / volts[0]):  # even a linear law could have been missed
         message = f"{seen}, which is too rough to tell whether it stiffens the trap."
         return Finding("power", "skipped", message), ratio
     message = (

@@ -8,7 +8,7 @@ import math
 
 from tweezer_ctl.base.measured import Measured
 
-_SIGNIFICANT = 3.0
+_SIGNIFICANT = 3.0  # standard errors
 
 
 class OffsetTracker:

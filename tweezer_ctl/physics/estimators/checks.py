@@ -11,8 +11,8 @@ from tweezer_ctl.physics.estimators.point import LARGEST_WORK, Floats
 FALSE_ALARM = 1e-4
 CRITICAL_SCORE = 3.9  # A standard normal variable is this far from 0 with that probability.
 
-FEWEST_TRIALS = 5
-_FEWEST_TO_TEST = 20
+FEWEST_TRIALS = 5  # with fewer, even the spread is uncertain by over 35%
+_FEWEST_TO_TEST = 20  # the tests' approximations need about this many
 _BLOCKS = 10
 # Correlation that widens an error by less than 5% is not worth a warning, however significant.
 _HARMLESS_INEFFICIENCY = 1.1

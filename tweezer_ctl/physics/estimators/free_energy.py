@@ -26,7 +26,7 @@ SPLIT_LABEL = (
 
 # Standard errors between the two means, to give a crossing at all and to give it without a warning.
 _BARELY_APART, _CLEARLY_APART = 3, 5
-_ROUGHEST_SLOPE = 0.25
+_ROUGHEST_SLOPE = 0.25  # with a larger error, its inverse is too skewed to quote
 
 
 @dataclass
@@ -44,9 +44,11 @@ class FreeEnergy:
 
     @property
     def breaks_crooks_relation(self) -> bool:
+        """Whether the slope test failed, which puts every estimate in doubt."""
         return any(warning.startswith(_BROKEN) for warning in self.warnings)
 
     def to_json(self) -> dict[str, Any]:
+        """The `delta_f` of a JSON document, in kT, without the warnings."""
         split = self.split_crooks
         return {
             "jarzynski": to_json(self.jarzynski),

@@ -10,8 +10,8 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.estimators import checks, point, uncertainty
 from tweezer_ctl.physics.estimators.point import Floats
 
-FEW_TRIALS = 30
-FEW_EFFECTIVE_TRIALS = 10
+FEW_TRIALS = 30  # with fewer, an error is itself uncertain by over 13%
+FEW_EFFECTIVE_TRIALS = 10  # an average that fewer trials carry has no Gaussian error
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ def _defined(work: Floats, least: int) -> bool:
 
 
 def jarzynski(forward: ArrayLike) -> float:
-    """−ln⟨exp(−W)⟩. Any work distribution, but biased high until its low tail is sampled."""
+    """ΔF = −ln⟨exp(−W)⟩ in kT. Any work distribution, but too high until its low tail is seen."""
     work = np.asarray(forward, dtype=float)
     if not _defined(work, 1):
         return math.nan
@@ -42,12 +42,16 @@ def lowest_work_share(forward: ArrayLike) -> Floats:
 
 
 def gaussian_crooks(forward: ArrayLike, reverse: ArrayLike) -> float:
-    """Where Gaussians fitted to W_F and to −W_R cross. Valid for Gaussian work only."""
-    there, back = np.asarray(forward, dtype=float), np.asarray(reverse, dtype=float)
-    if not (_defined(there, 2) and _defined(back, 2)):
+    """ΔF in kT, where Gaussians fitted to W_F and to −W_R cross. Valid for Gaussian work only.
+
+    By Crooks's relation, p_F(W)/p_R(−W) = exp(W − ΔF). The logarithm of the variances' ratio has
+    the opposite sign to that printed in the paper: see docs/physics.md.
+    """
+    forward, reverse = np.asarray(forward, dtype=float), np.asarray(reverse, dtype=float)
+    if not (_defined(forward, 2) and _defined(reverse, 2)):
         return math.nan
-    gap = float(there.mean() + back.mean())
-    forward_variance, reverse_variance = float(there.var(ddof=1)), float(back.var(ddof=1))
+    gap = float(forward.mean() + reverse.mean())
+    forward_variance, reverse_variance = float(forward.var(ddof=1)), float(reverse.var(ddof=1))
     if gap <= 0 or min(forward_variance, reverse_variance) < 1e-100:
         return math.nan
     # The quadratic is written about the midpoint of the means, so that a large ΔF costs no digits.
@@ -56,19 +60,22 @@ def gaussian_crooks(forward: ArrayLike, reverse: ArrayLike) -> float:
     c = a * gap**2 / 4 + math.log(forward_variance / reverse_variance)
     # This is the root at which p_F/p_R rises, in the form that survives a → 0.
     offset = 2 * c / (math.sqrt(max(b * b - 4 * a * c, 0.0)) - b)
-    return float(there.mean() - back.mean()) / 2 + offset
+    return float(forward.mean() - reverse.mean()) / 2 + offset
 
 
 def bar(forward: ArrayLike, reverse: ArrayLike) -> float:
-    """Bennett's acceptance ratio. Any work distribution, provided that the two overlap."""
+    """ΔF in kT by Bennett's acceptance ratio. Any work distributions, provided that they overlap.
+
+    It solves Σ f(W_F − ΔF + M) = Σ f(W_R + ΔF − M), with f(x) = 1/(1 + eˣ) and M = ln(N_F/N_R).
+    """
     from scipy.optimize import brentq
 
-    there, back = np.asarray(forward, dtype=float), np.asarray(reverse, dtype=float)
-    if not (_defined(there, 1) and _defined(back, 1)):
+    forward, reverse = np.asarray(forward, dtype=float), np.asarray(reverse, dtype=float)
+    if not (_defined(forward, 1) and _defined(reverse, 1)):
         return math.nan
-    log_ratio = math.log(there.size / back.size)
-    low, high = min(there.min(), -back.max()) - 1, max(there.max(), -back.min()) + 1
-    forward_sum, reverse_sum = _FermiSum(there), _FermiSum(back)
+    log_ratio = math.log(forward.size / reverse.size)
+    low, high = min(forward.min(), -reverse.max()) - 1, max(forward.max(), -reverse.min()) + 1
+    forward_sum, reverse_sum = _FermiSum(forward), _FermiSum(reverse)
 
     def imbalance(delta_f: float) -> float:
         shift = delta_f - log_ratio

@@ -20,7 +20,7 @@ _SECONDARY = ("bead_density", "flicker_trap_share")
 _LINEAR = ("floor", "diode_fast_share", "exposure", "memory_root", *_SECONDARY)
 _DENSITIES = (2000.0, 1000.0, 2600.0)  # kg/m³: silica; a little below polystyrene; glass
 _STEP = 1e-6
-_LOWEST_DIODE_HZ = 1e3
+_LOWEST_DIODE_HZ = 1e3  # a slower filter could be mistaken for the bead's own corner
 
 
 @dataclass(frozen=True)

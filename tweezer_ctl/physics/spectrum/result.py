@@ -33,7 +33,7 @@ class ExcludedPeak:
 
 @dataclass(frozen=True)
 class SpectrumFit:
-    """Amplitudes are in the unit of the signal that was fitted."""
+    """Frequencies are in Hz, and amplitudes in the unit of the signal that was fitted."""
 
     corner_frequency: Measured
     diffusion: Measured  # unit²/s
@@ -50,10 +50,12 @@ class SpectrumFit:
 
     @property
     def model(self) -> str:
+        """The terms that were fitted, as in "aliased+floor"."""
         return model_name(self.solution.shape.model)
 
     @property
     def goodness(self) -> Goodness:
+        """How well the model fits the spectrum within `fit_range`."""
         return self.solution.goodness
 
     @property
@@ -83,6 +85,7 @@ class SpectrumFit:
         )
 
     def to_json(self) -> dict[str, Any]:
+        """The fit's fields in a JSON document, with the units in their names."""
         return {
             "model": self.model,
             "fit_range_Hz": list(self.fit_range),

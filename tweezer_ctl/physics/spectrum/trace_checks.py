@@ -12,7 +12,7 @@ from tweezer_ctl.physics.spectrum.likelihood import Solution
 from tweezer_ctl.physics.spectrum.models import Floats
 from tweezer_ctl.physics.spectrum.periodogram import Trace
 
-_FALSE_ALARM = 1e-6
+_FALSE_ALARM = 1e-6  # the chance that a sound trace fails one test
 _SEGMENTS = 16
 
 

@@ -31,8 +31,8 @@ class Motion:
 
     quiet: Floats  # across the direction in which the QPD shows the most, which a drive spares
     quiet_error: Floats
-    lively: Floats  # along the direction in which each band is largest
-    lively_error: Floats
+    major: Floats  # along the direction in which each band is largest
+    major_error: Floats
     ticks: int
     powers: NDArray[np.int16]  # in order. Each was not exceeded for a further equal share of time
     driven: tuple[bool, bool]  # whether the trap moved along x, and along y
@@ -62,8 +62,8 @@ class Motion:
         return cls(
             quiet=quiet,
             quiet_error=errors @ across @ across,
-            lively=_largest(bands),
-            lively_error=_largest(errors),
+            major=_largest(bands),
+            major_error=_largest(errors),
             ticks=len(frames),
             powers=power[:: max(len(power) // 8, 1)][::-1].clip(min=1),
             driven=(moves[0] > 0, moves[1] > 0),

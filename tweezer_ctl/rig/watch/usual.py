@@ -12,7 +12,7 @@ _MOST_BEND = 0.5  # in the logarithm of the motion. With more, diffusion is not 
 _SAMPLES = 7  # whose median is the usual motion under one kind of drive
 
 
-def _stirs_as_much(now: Motion, before: Motion) -> bool:
+def _drives_as_much(now: Motion, before: Motion) -> bool:
     ends = now.powers[[0, -1]] / before.powers[[0, -1]]
     return bool(np.abs(ends - 1).max() < 0.1) and now.agitation >= 0.8 * before.agitation
 
@@ -40,20 +40,20 @@ class UsualMotion:
 
     def has_gone(self, now: Motion, share: float, abruptly: bool) -> bool:
         """Whether some band, in every direction, has under `share` of the least to expect."""
-        expected = np.zeros_like(now.lively)
+        expected = np.zeros_like(now.major)
         rest = self.at_rest
-        if rest and (now.lively < share * rest.quiet)[:2].any():
+        if rest and (now.major < share * rest.quiet)[:2].any():
             sure = rest.quiet - _SIGNIFICANT * rest.quiet_error
             # A weaker trap lets the bead further into the bend, and may light the QPD less.
             weaker = min(now.powers[0] / rest.power, 1) * min(now.light / rest.light, 1)
             expected = sure * rest.kept_at(now.powers) * weaker**2 * now.visible
         before = self.latest
-        if abruptly and before and _stirs_as_much(now, before):
+        if abruptly and before and _drives_as_much(now, before):
             # In a stiff trap only the driven motion is large enough to be missed.
-            sure = before.lively - _SIGNIFICANT * before.lively_error
+            sure = before.major - _SIGNIFICANT * before.major_error
             expected = np.maximum(expected, sure * min(now.visible / before.visible, 1))
         # The last band holds too much of the room's noise to judge by.
-        return bool((now.lively + 3 * now.lively_error < share * expected)[:2].any())
+        return bool((now.major + 3 * now.major_error < share * expected)[:2].any())
 
     def diffusion_ratio(self, now: Motion, tolerance: float) -> float | None:
         """Over the usual diffusion, if that is beyond the tolerance, the bend and chance."""
@@ -64,19 +64,19 @@ class UsualMotion:
         if self.at_rest and usual.quiet[0] < 0.4 * self.at_rest.quiet[0]:
             return None  # the trap is too stiff for diffusion to show
         seen, expected = now.quiet[0], usual.quiet[0]
-        doubt = _SIGNIFICANT * math.hypot(now.quiet_error[0], usual.quiet_error[0])
+        margin = _SIGNIFICANT * math.hypot(now.quiet_error[0], usual.quiet_error[0])
         # The bend turns some of a drive into the quiet direction.
-        doubt += max(m.lively[0] * (0.001 + m.bend() / 10) for m in (now, usual))
+        margin += max(m.major[0] * (0.001 + m.bend() / 10) for m in (now, usual))
         if not any(now.driven):
             least, bend = seen, now.bend(radially=True)
         else:
             # Feedback can slow the bead along a driven axis. Unless the drive is strong enough to
-            # mark that axis, only the liveliest direction is sure to be as lively as the other.
-            marked = now.on_axis and now.lively[0] > 2 * expected
-            least, bend = seen if marked else now.lively[0], now.bend()
+            # mark that axis, only the major direction is sure to move as much as the other.
+            marked = now.on_axis and now.major[0] > 2 * expected
+            least, bend = seen if marked else now.major[0], now.bend()
         slow = least < expected / tolerance * math.exp(-bend)
         fast = seen > expected * tolerance * math.exp(usual.bend(radially=True))
-        beyond_chance = abs(seen - expected) > doubt
+        beyond_chance = abs(seen - expected) > margin
         return max(float(seen / expected), 0) if (slow or fast) and beyond_chance else None
 
     def _alike(self, now: Motion) -> list[Motion]:
