@@ -104,8 +104,10 @@ def test_a_spoilt_calibration_trace_is_taken_again(tmp_path, fault):
     assert abs(score(results.calibration.diffusion, 0.31e-12)) < 3.5
     with h5py.File(results.path) as file:
         used = {name: trace.attrs["used"] for name, trace in file["calibration/traces"].items()}
-    assert not used["03_baseline"]
-    assert results.calibration.traces["baseline"].endswith("04_baseline")
+    spoilt = [name for name in used if not used[name]]
+    number, measurement = spoilt[-1].split("_", 1)
+    assert used[f"{int(number) + 1:02d}_{measurement}"]
+    assert not any(path.endswith(tuple(spoilt)) for path in results.calibration.traces.values())
 
 
 @pytest.mark.parametrize(
