@@ -52,7 +52,7 @@ def run_campaign(corner, noise, seeds, duration):
     )
 
 
-def wander_case(seed):
+def wander_case(seed, wanders=True):
     """A trace from a camera or a photodiode, with wander of any size and speed, and its corner."""
     rng = np.random.default_rng((7, seed))
 
@@ -63,7 +63,7 @@ def wander_case(seed):
     corner = rate * between(0.005, 0.18)
     duration = max(between(300, 5000) / corner, 4000 / rate)
     rms, slowness = rng.uniform(0.3, 1.5), between(15, 100)
-    return wandering(corner, (7, seed), duration, rate, rms, slowness), rate, corner
+    return wandering(corner, (7, seed), duration, rate, rms * wanders, slowness), rate, corner
 
 
 def real_rig_case(seed, duration=10.0):
