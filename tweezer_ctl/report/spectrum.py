@@ -59,7 +59,7 @@ def draw_spectrum(
         ax.plot(tops, heights, "x", ms=5, c=_VERMILION, label=None if label else "peaks left out")
     ax.set(xscale="log", yscale="log", xlabel="frequency (Hz)")
     ax.set_ylabel(f"power spectral density ({unit}²/Hz)")
-    ax.legend(frameon=False, fontsize="small", loc="lower left")
+    ax.legend(frameon=False, fontsize="small", loc="best")
 
 
 def draw_residuals(ax: "Axes", fit: SpectrumFit, colour: str = _BLUE) -> None:

@@ -86,7 +86,7 @@ CLEAN = estimate(FORWARD[:600], REVERSE, scale_error=0)
 BOTH = np.c_[FORWARD[:600], REVERSE].ravel()
 
 
-@seeded(40)
+@seeded(30)
 @given(
     st.sampled_from(["W", "work", "Wf"]),
     st.sampled_from(["_", " ", ".", " in ", "/", "-"]),

@@ -21,6 +21,7 @@ Attributes = Mapping[str, Any]
 _MOST_CHANNELS = 64  # a wider matrix is an image, not a table
 # Packed numbers, by the CF conventions for netCDF and by the NWB schema: value·factor + offset.
 _PACKING = {"scale_factor": "add_offset", "conversion": "offset"}
+_SETTING = re.compile("unit|temp|pixel|scal|gain|conver|calib|factor|note|comment", re.I)
 _FILL_VALUES = ("_FillValue", "missing_value")
 
 
@@ -80,8 +81,8 @@ def table_of(path: Path, arrays: list[Array], groups: Mapping[str, Attributes]) 
     check_columns(path, len(arrays))
     scalars: dict[str, dict[str, Any]] = defaultdict(dict)
     for array in arrays:
-        if math.prod(array.shape) == 1 and array.dtype.kind in "fiuSU":
-            group, _, name = array.name.rpartition("/")
+        group, _, name = array.name.rpartition("/")
+        if math.prod(array.shape) == 1 and (stated_rate(name, 1) or _SETTING.search(name)):
             scalars[group][name] = np.ravel(array.read())[0]
     loose = distinct(rate for each in scalars.values() for rate in _rates(each))
     columns: list[Column] = []

@@ -13,13 +13,14 @@ _SIMPLE = (
 )
 _ROOT_HERTZ = r"(?i:(?:sqrt|rt|√)[ _]?\(?Hz\)?|Hz\^\(?(?:1/2|0\.5)\)?)"
 _UNIT = rf"{_SIMPLE}(?:(?:_per_|/|_)(?:{_ROOT_HERTZ})|(?:_per_|/|[_*· ](?=nm)){_SIMPLE})?"
+_MAYBE_UNIT = r"[NSA]|(?i:counts?|frames?)"
 _BRACKET = r"(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))"
 # LabVIEW's graphs add " - Plot 0", and pandas adds ".1" to a name that repeats.
 _COPY = r"(\s+-\s+[^()\[\]]+|\.\d+)?"
 _BRACKETED = re.compile(rf"(.*?)[\s_]*{_BRACKET}{_COPY}", re.DOTALL)
 _SUFFIXED = re.compile(rf"(.+?)(?:_|\s+in\s+|\s*/\s*|,?\s+)({_UNIT})", re.DOTALL)
 _ALSO_NAMES = re.compile(r"[msJστ]|sigma|tau|ticks?|mol|(?i:pixels?)|[ms]\^?2")
-_NO_UNIT = re.compile(r"[-–]*|sequence|value|a\.? ?u\.?|arb\.?|#|1", re.I)
+_NO_UNIT = re.compile(r"[-–]*|sequence|a\.? ?u\.?|arb\.?|#|1", re.I)
 _NARROW = str.maketrans("（）［］", "()[]")
 _LONGEST_NAME = 200
 
@@ -47,11 +48,15 @@ def as_unit(cell: str) -> str | None:
     """The unit in a cell of a row of units, or None if it holds something else."""
     if len(cell) > 2 and cell[0] + cell[-1] in ("[]", "()"):
         return cell[1:-1].strip()
-    return cell if re.fullmatch(rf"{_UNIT}|[NSA]|[pf]N[nuµμ]m|(?i:counts?|frames?)", cell) else None
+    return cell if re.fullmatch(rf"{_UNIT}|{_MAYBE_UNIT}|[pf]N[nuµμ]m", cell) else None
 
 
 def is_row_of_units(cells: list[str]) -> bool:
-    return all(as_unit(cell) or _NO_UNIT.fullmatch(cell) for cell in cells)
+    """`N` or `frame` may as well be a name, so it takes a plainer unit beside it."""
+    doubtful = [cell for cell in cells if re.fullmatch(_MAYBE_UNIT, cell)]
+    units = [cell for cell in cells if as_unit(cell)]
+    rest = [cell for cell in cells if cell not in units]
+    return all(map(_NO_UNIT.fullmatch, rest)) and (len(units) > len(doubtful) or not doubtful)
 
 
 def in_si(unit: str | None, dimension: str) -> float | None:

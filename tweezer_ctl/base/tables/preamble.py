@@ -18,7 +18,7 @@ from tweezer_ctl.base.tables.layout import (
     trimmed,
 )
 from tweezer_ctl.base.tables.limits import check_columns
-from tweezer_ctl.base.tables.notes import listed, numbered_names
+from tweezer_ctl.base.tables.notes import listed, numbered_names, rates_in_notes
 from tweezer_ctl.base.tables.separators import ONE_COLUMN, SPACES, find_separator, split
 
 COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR})(?:#|%|//)+ *")
@@ -67,7 +67,8 @@ def read_preamble(path: Path, everything: list[str], numbers: list[int]) -> Prea
     above = everything[: numbers[layout.start] - 1]
     layout = _with_commented_header(layout, above, separator, len(trimmed(head[layout.start])))
     if layout.header is not None:
-        above[numbers[layout.header] - 1] = ""
+        if not rates_in_notes([above[line := numbers[layout.header] - 1]]):
+            above[line] = ""  # what the header says of one column is no note on the others
         if len(head[layout.header]) == len(trimmed(head[layout.start])):
             layout = replace(layout, names=max(layout.names, head[layout.header], key=len))
     notes = [note for note in above if note.strip()] + beside

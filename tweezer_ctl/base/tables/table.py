@@ -116,7 +116,7 @@ class Table:
         if is_number and 1 <= int(wanted) <= len(self.columns):
             return self.columns[int(wanted) - 1]
         for key in (str, _fold) if isinstance(which, str) else ():
-            for spellings in (_full_names, _short_names):
+            for spellings in (_full_names, _short_names, _units):
                 found = [c for c in self.columns if key(wanted) in map(key, spellings(c))]
                 if len(found) == 1:
                     return found[0]
@@ -203,6 +203,11 @@ def _short_names(column: Column) -> list[str]:
         paths.append(column.group[:-1])
     cuts = [0, *(cut + 1 for cut, letter in enumerate(column.group) if letter == "/")]
     return [path[cut:] for path in paths for cut in cuts if path[cut:]]
+
+
+def _units(column: Column) -> list[str]:
+    """A header such as `Volt` under a title is read as a unit, but may be meant as a name."""
+    return [column.stated_unit] if column.stated_unit and column.lines else []
 
 
 def _fold(name: str) -> str:

@@ -38,29 +38,43 @@ class Pilot:
 
     fit: Solution
     noise: Component | None = None  # a faster corner that was passed over
+    is_above_drift: bool = False  # whether the lowest frequencies had to be left out
 
 
 def pilot_fit(blocks: Blocks, sample_rate: float, insist: bool = False) -> Pilot:
     """With wander if there are signs of it, or if the user's model is to `insist` on it."""
     lower = blocks[blocks.frequency < 0.3 * sample_rate]
-    blocks = lower if len(lower) >= FEWEST_BLOCKS else blocks
+    whole, blocks = blocks, lower if len(lower) >= FEWEST_BLOCKS else blocks
     blocks = replace(blocks, weight=np.minimum(blocks.weight, 20.0))
     plain = Shape(frozenset({"aliased", "floor"}), sample_rate, FitOptions())
     one = maximise(plain, blocks, first_guess(blocks, sample_rate))
     two = maximise(plain.with_terms("wander"), blocks, two_corners(blocks, sample_rate))
     if insist:
         return Pilot(two)
-    if two.deviance > one.deviance - HINT**2:
-        return Pilot(one)
-    if has_bead_above_wander(two):
+    is_better = two.deviance < one.deviance - HINT**2
+    if is_better and has_bead_above_wander(two):
         return Pilot(two)
     values = two.values
     ratio = values["diffusion"] / values["wander_diffusion"]
-    if ratio < 1 or values["corner"] < _CLOSEST_CORNERS * values["wander_corner"]:
-        return Pilot(one)
+    if not is_better or ratio < 1 or values["corner"] < _CLOSEST_CORNERS * values["wander_corner"]:
+        return _above_steep_drift(one, whole) or Pilot(one)
     rms = math.sqrt(ratio * values["wander_corner"] / values["corner"])
     noise = Component(Measured(values["corner"], two.errors["corner"]), rms, ratio / (1 + ratio))
     return Pilot(one, noise)
+
+
+def _above_steep_drift(one: Solution, blocks: Blocks) -> Pilot | None:
+    """Smooth drift falls faster than a Lorentzian, and leaves the bead's plateau bare above it."""
+    rate = one.shape.sample_rate
+    for cut in rate / np.array([400, 200, 100, 50, 25, 16]) if one.goodness.p_value < 1e-3 else ():
+        upper = blocks[blocks.frequency > cut]
+        if cut < _CLOSEST_CORNERS * one.values["corner"] or len(upper) < 2 * FEWEST_BLOCKS:
+            continue
+        fit = maximise(one.shape, upper, first_guess(upper, rate))
+        is_clear = fit.values["corner"] > 1.5 * cut and fit.covariance[0, 0] < 0.15
+        if is_clear and fit.goodness.p_value > 1e-3:
+            return Pilot(fit, is_above_drift=True)
+    return None
 
 
 def two_corners(blocks: Blocks, sample_rate: float) -> dict[str, float]:
@@ -115,6 +129,15 @@ def wander_of(fit: Solution) -> Component | None:
         math.sqrt(variance),
         diffusion / (diffusion + values["diffusion"]),
     )
+
+
+def disturbed_share(fit: Solution) -> float:
+    """What the disturbances add to the motion from one sample to the next, over the bead's."""
+    shape, frequency = fit.shape, fit.blocks.frequency
+    steps = fit.blocks.weight * np.sin(math.pi * frequency / shape.sample_rate) ** 2
+    values = fit.values | {"floor": 0.0}
+    bead = shape.without_terms(*shape.disturbances)(frequency, values)
+    return float(steps @ shape(frequency, values) / (steps @ bead)) - 1
 
 
 def hinted_disturbances(fit: Solution) -> dict[str, dict[str, float]]:

@@ -7,18 +7,19 @@ from scipy import special
 
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.spectrum.choice import POOR_FIT
-from tweezer_ctl.physics.spectrum.components import FEWEST_CYCLES, PHOTODIODE_RATE, wander_of
+from tweezer_ctl.physics.spectrum.component_checks import NOTABLE_WANDER
+from tweezer_ctl.physics.spectrum.components import (
+    FEWEST_CYCLES,
+)
 from tweezer_ctl.physics.spectrum.likelihood import Solution
 from tweezer_ctl.physics.spectrum.options import FitError, model_name
 from tweezer_ctl.physics.spectrum.selection import Selection
-from tweezer_ctl.physics.spectrum.weighing import USELESS_ERROR, Choice
+from tweezer_ctl.physics.spectrum.weighing import USELESS_ERROR
 
 _ROUGH = 0.1  # relative error of the corner that earns a warning
 _FALSE_DIP = 1e-5  # chance, at each low frequency, that noise is taken for a high-pass filter
 _MANY_PEAKS = 30
 _FEWEST_ROWS = 4  # below the corner, for a window's leakage to leave the plateau alone
-_NOTABLE_NOISE = 0.4  # of the bead's variance, for a camera
-_NOTABLE_WANDER = 0.25  # of the bead's rms
 
 
 def check_corner(corner: Measured, fit: Solution, selection: Selection) -> list[str]:
@@ -88,50 +89,6 @@ def _why_no_plateau(selection: Selection, step: float) -> str:
     )
 
 
-def which_component(choice: Choice) -> str | None:
-    """Which corner was taken for the bead's and why, if the spectrum has two."""
-    corner = choice.best.values["corner"]
-    if wander := wander_of(choice.best):
-        slow = wander.corner_frequency
-        where = f"at {slow.value:.2g} Hz" if slow.relative_error < 1 else "too slow to measure"
-        return (
-            f"The corner at {corner:.4g} Hz was taken for the bead's, because that component makes "
-            f"{math.floor(100 - 100 * wander.step_share)}% of the motion from one sample to the "
-            f"next. The other, {where}, was fitted as wander and is not in the bead's variance."
-        )
-    if (noise := choice.noise) and corner < noise.corner_frequency.value / 3:
-        return (
-            f"The corner at {corner:.4g} Hz was taken for the bead's. The other, near "
-            f"{noise.corner_frequency.value:.2g} Hz, has only {noise.rms:.2g} times its rms, and "
-            "was taken for the detector's filtered noise. If it is the bead, choose the model "
-            "aliased+wander+floor."
-        )
-    return None
-
-
-def check_components(choice: Choice) -> list[str]:
-    fit, reason = choice.best, which_component(choice)
-    if wander := wander_of(fit):
-        if wander.rms < _NOTABLE_WANDER:
-            return []
-        return [
-            f"the signal is not stationary: it wanders slowly, by {wander.rms:.2g} times the "
-            f"bead's rms motion. {reason}"
-        ]
-    if reason:
-        return [f"the spectrum has two corners. {reason}"]
-    values = fit.values
-    noise = values.get("floor", 0.0) * fit.shape.sample_rate / 2
-    ratio = noise * 2 * math.pi * values["corner"] / values["diffusion"]
-    if ratio > (_NOTABLE_NOISE if fit.shape.sample_rate < PHOTODIODE_RATE else 10 * _NOTABLE_NOISE):
-        return [
-            f"white noise has {math.sqrt(ratio):.2g} times the rms of what was taken for the bead. "
-            "If the detector is not that noisy, the white part is a bead too fast for the sample "
-            "rate, and the corner is that of slow wander."
-        ]
-    return []
-
-
 def check_model(fit: Solution) -> list[str]:
     name, goodness = model_name(fit.shape.model), fit.goodness
     if goodness.p_value < POOR_FIT:
@@ -158,7 +115,7 @@ def check_drift(selection: Selection, fit: Solution) -> list[str]:
     is_left_out = selection.span[0] >= selection.drifting
     moved = power[: selection.drifting].sum() * (frequency[1] - frequency[0])
     variance = fit.values["diffusion"] / (2 * math.pi * fit.values["corner"])
-    if is_left_out and moved < _NOTABLE_WANDER**2 * variance:
+    if is_left_out and moved < NOTABLE_WANDER**2 * variance:
         return []
     top, fate = frequency[selection.drifting - 1], "are left out" if is_left_out else "bias the fit"
     return [

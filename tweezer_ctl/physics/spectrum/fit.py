@@ -11,6 +11,7 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.spectrum import diagnostics, trace_checks
 from tweezer_ctl.physics.spectrum.blocks import make_blocks
 from tweezer_ctl.physics.spectrum.choice import POOR_FIT
+from tweezer_ctl.physics.spectrum.component_checks import check_components, which_component
 from tweezer_ctl.physics.spectrum.options import FitError, FitOptions
 from tweezer_ctl.physics.spectrum.peaks import Peak, merge, obvious_peaks
 from tweezer_ctl.physics.spectrum.periodogram import (
@@ -203,11 +204,11 @@ def _fit_selection(selection: Selection) -> SpectrumFit:
             *diagnostics.check_plateau(best),
             *diagnostics.check_peaks(len(peaks)),
             *diagnostics.check_model(best),
-            *diagnostics.check_components(choice),
+            *check_components(choice),
         ],
         drift=None,
         solution=best,
         blocks=outcome.blocks,
         customary=whole if is_other else None,
-        component_note=diagnostics.which_component(choice),
+        component_note=which_component(choice),
     )

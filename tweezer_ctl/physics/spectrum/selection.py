@@ -81,13 +81,15 @@ def select_and_fit(selection: Selection) -> Outcome:
     if not is_good(whole):
         # Clean up against a quick, rough fit before any effort goes into richer models.
         for _ in range(2 * _ROUNDS):
-            pilot = pilot_fit(used, rate, insist="wander" in plain.model).fit
+            found = pilot_fit(used, rate, insist="wander" in plain.model)
+            pilot = found.fit
             if not (selection.options.is_automatic or "wander" in plain.model):
                 # The user's model has no term for wander, so that is left out as drift.
                 pilot = replace(pilot, shape=pilot.shape.without_terms("wander"))
             revised = selection.revised(pilot, clear)
             # An excess too mild for the pilot to model is left for the flicker term to explain.
-            is_mild = selection.options.is_automatic and not pilot.shape.disturbances
+            is_strong = found.is_above_drift or pilot.shape.disturbances
+            is_mild = selection.options.is_automatic and not is_strong
             drifting = max(0 if is_mild else revised.drifting, selection.drifting)
             revised = replace(revised, drifting=drifting)
             if revised.same_as(selection):

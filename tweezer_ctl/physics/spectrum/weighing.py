@@ -34,13 +34,15 @@ def weigh(fits: list[Solution], plain: Shape) -> Choice:
     # in water has memory, and every detector has noise, so those cost nothing.
     akaike = costs + 2 * (sizes - [len(_EXPECTED & fit.values.keys()) for fit in fits])
     weights = np.exp((akaike.min() - akaike) / 2)
-    # A rival that finds no corner at all says nothing of where the corner is.
-    weights *= [fit is best or fit.covariance[0, 0] < USELESS_ERROR**2 for fit in fits]
+    is_alike = [fit.shape.detector - {"floor"} == best.shape.detector - {"floor"} for fit in fits]
+    # A rival that finds no corner, or loses it in a filter, says nothing of where it is.
+    limits = np.where(is_alike, USELESS_ERROR, USELESS_ERROR / 2) ** 2
+    weights *= [fit.covariance[0, 0] for fit in fits] <= np.maximum(limits, best.covariance[0, 0])
     covariance = np.zeros((2, 2))
-    for fit, weight in zip(fits, weights / weights.sum(), strict=True):
+    for fit, alike, weight in zip(fits, is_alike, weights / weights.sum(), strict=True):
         shift = np.log([fit.values[name] / best.values[name] for name in ("corner", "diffusion")])
-        # What those and the disturbances leave open counts too, unlike a filter that is not there.
-        own = fit if fit.shape.detector - {"floor"} == best.shape.detector - {"floor"} else best
+        # What memory, noise and disturbances leave open counts too, unlike a filter not found.
+        own = fit if alike else best
         covariance += weight * (own.covariance[:2, :2] + np.outer(shift, shift))
     return Choice(best, covariance)
 
@@ -57,6 +59,10 @@ def is_physical(fit: Solution) -> bool:
     if "floor" in values and values["floor"] < -3 * fit.errors["floor"]:
         return False
     if "wander" in fit.shape.model and not has_bead_above_wander(fit):
+        return False
+    # A broad resonance with more variance than the bead is standing in for something else.
+    variance = values["diffusion"] / (2 * math.pi * values["corner"])
+    if values.get("resonance_q", math.inf) < 3 and values["resonance_variance"] > variance:
         return False
     # A filter at or below the corner could trade places with it.
     filters = (values.get(name, math.inf) for name in ("diode_frequency", "antialias_frequency"))

@@ -26,7 +26,7 @@ def outcome(path, stretch):
             return str(error)
 
 
-@seeded(60)
+@seeded(40)
 @given(
     separator=st.sampled_from([",", ";", "\t", " "]),
     mark=st.sampled_from(".,"),

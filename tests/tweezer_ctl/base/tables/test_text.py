@@ -68,6 +68,13 @@ def test_units_in_headers(read, header, name, unit):
     assert (table.names, table.unit(name), table.column(header)[1]) == ([header], unit, 2.5)
 
 
+@pytest.mark.parametrize("header", ["frame,N", "Second,Value", "second,Volt"])
+def test_a_header_that_could_be_a_row_of_units_still_finds_its_column(read, header):
+    table = read(f"Sample rate,500\n{header}\n0,1.5\n1,2.5\n")
+    column = table.find(header.split(",")[1])
+    assert (column.values.tolist(), column.sample_rates) == ([1.5, 2.5], (500,))
+
+
 def test_columns_may_differ_in_length_and_a_hole_stays_a_hole(read):
     table = read("Title\n\nforward,reverse\n1.5,\n2.5,6.5\n\nNaN,\n4.5\n")
     np.testing.assert_array_equal(table.column("forward"), [1.5, 2.5, np.nan, 4.5])

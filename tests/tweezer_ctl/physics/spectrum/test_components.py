@@ -34,6 +34,14 @@ def test_a_random_walk_under_the_bead_is_wander():
     assert abs(pull(fit.corner_frequency, 200)) < 3.5
 
 
+def test_smooth_drift_that_no_term_describes_is_not_taken_for_the_bead():
+    white = np.random.default_rng(4).standard_normal(6000)
+    drift = signal.sosfilt(signal.butter(2, 0.4, fs=50, output="sos"), white)
+    fit = fit_trace(bead(8, 4, 120, rate=50) / np.sqrt(variance(8)) + 4 * drift / drift.std(), 50)
+    assert abs(pull(fit.corner_frequency, 8)) < 3.5 < 8 / fit.corner_frequency.error
+    assert any("not stationary" in warning for warning in fit.warnings)
+
+
 @pytest.mark.parametrize("model", ["aliased+floor", "aliased+wander"])
 def test_the_users_model_does_not_take_wander_for_the_bead(model):
     fit = fit_trace(wandering(2000, (2,), 2, 20e3, 0.8, 100), 20e3, FitOptions(model=model))

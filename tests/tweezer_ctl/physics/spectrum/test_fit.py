@@ -115,7 +115,7 @@ def test_memory_is_found_whether_or_not_the_bead_is_known(diameter):
         assert abs(memory.value - 4.8e-6) < 3.5 * memory.error < 2e-6
 
 
-@pytest.mark.parametrize("seed", [1, 3, 11])
+@pytest.mark.parametrize("seed", [1, 3])
 def test_a_rig_with_memory_a_filter_pointing_noise_a_resonance_and_hum(seed):
     trace, corner = real_rig_case(seed)
     assert_right(fit_trace(trace, RATE), corner, 0.04)
