@@ -8,7 +8,7 @@ from hal.words import Flag
 from tests.experiments import pull_work, run, score
 from tweezer_ctl import Observer, open_run
 
-AT = 14.13  # s. With these settings the trials run from about 8.5 s to 27 s.
+AT = 14.13  # s. With these settings the trials run from about 11 s to 30 s.
 
 
 def faulty(folder, kind, at=AT, observers=(), protocol=None, **fault):
@@ -99,7 +99,7 @@ def test_a_loop_that_never_takes_up_again_fails_the_run(tmp_path):
 
 @pytest.mark.parametrize("fault", ["dirt", "lost_frames", "underrun"])
 def test_a_spoilt_calibration_trace_is_taken_again(tmp_path, fault):
-    results = faulty(tmp_path, fault, at=2.1)
+    results = faulty(tmp_path, fault, at=3.0)  # in the middle of the first baseline
     assert results.status == "complete"
     assert abs(score(results.calibration.diffusion, 0.31e-12)) < 3.5
     with h5py.File(results.path) as file:
