@@ -9,9 +9,11 @@ if TYPE_CHECKING:
     from tweezer_ctl.base.errors import InputError, TweezerError
     from tweezer_ctl.calibration.deflector.stored import load_deflector
     from tweezer_ctl.config import load_config
+    from tweezer_ctl.experiment.batch import run_batch
+    from tweezer_ctl.experiment.building import recover
     from tweezer_ctl.experiment.calibrate import calibrate
     from tweezer_ctl.experiment.deflector import calibrate_deflector
-    from tweezer_ctl.experiment.run import recover, run_experiment
+    from tweezer_ctl.experiment.run import run_experiment
     from tweezer_ctl.report.pulls.writing import analyze_pulls
     from tweezer_ctl.rig import StopRequest
     from tweezer_ctl.rig.observer import Observer
@@ -29,6 +31,7 @@ __all__ = [
     "load_deflector",
     "open_run",
     "recover",
+    "run_batch",
     "run_experiment",
 ]
 
@@ -44,7 +47,8 @@ _HOMES = {
     "load_config": "config",
     "load_deflector": "calibration.deflector.stored",
     "open_run": "analysis.run",
-    "recover": "experiment.run",
+    "recover": "experiment.building",
+    "run_batch": "experiment.batch",
     "run_experiment": "experiment.run",
 }
 

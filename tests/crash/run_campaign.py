@@ -66,7 +66,7 @@ class Campaign:
 
     def calls_before_assembly(self, size):
         def work():
-            experiment.assembling = lambda *_, **__: sys.exit()
+            experiment.building = lambda *_, **__: sys.exit()
             tweezer.main(self.run)
 
         self.start(size)

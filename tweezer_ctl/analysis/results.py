@@ -137,6 +137,9 @@ class Results(Findings):
     alarms: list[LoggedAlarm]
     run_warnings: list[str]  # all but the estimators' own
     report: Path | None = None
+    about: dict[str, str] = field(default_factory=dict)  # operator, sample and notes
+    swept: dict[str, str] = field(default_factory=dict)  # by dotted key, as typed
+    overrides: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return self._summary(f"{self.path} ({self.status})")
@@ -147,6 +150,9 @@ class Results(Findings):
             "stop_reason": self.stop_reason,
             "file": str(self.path),
             "report": self.report and str(self.report),
+            "about": self.about,
+            "swept": self.swept,
+            "overrides": self.overrides,
             "calibration": self.calibration and self.calibration.to_json(),
             "scales": [scale.to_json() for scale in self.scales],
             "alarms": [

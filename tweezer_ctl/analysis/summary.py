@@ -11,6 +11,7 @@ from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.base.propagation import pooled
 from tweezer_ctl.storage.pictures import picture_warnings
+from tweezer_ctl.storage.runfile.labels import read_labels
 
 TOLERANCE = 0.03  # of λ and of the variance: what a reused calibration may be off by
 _POTENTIAL_TOLERANCE = 0.2  # kT, which is a fifth of the density
@@ -28,16 +29,19 @@ def summarise(run: Run) -> Results:
     """The results of an open run, one λ at a time."""
     scales = [_summarise_scale(scale) for scale in run.scales]
     warnings = [] if run.status == "complete" else [_why_not_complete(run)]
-    if (parts := len(run.file["parts"])) > 1:
-        warnings.append(f"The run was stopped and resumed: it has {parts} parts.")
+    parts = [run.file["parts"][str(n)].attrs["status"] for n in range(len(run.file["parts"]))]
+    if any(status != "complete" for status in parts[:-1]):  # or else trials were only added
+        warnings.append(f"The run was stopped and resumed: it has {len(parts)} parts.")
     warnings += [f"Alarm: {logged.alarm}." for logged in run.alarms[:_MOST_ALARMS_LISTED]]
     if (more := len(run.alarms) - _MOST_ALARMS_LISTED) > 0:
         warnings.append(f"There were {more:,} more alarms. They are in the file, under /alarms.")
     warnings += (run.calibration.warnings if run.calibration else []) + run.warnings
     warnings += picture_warnings(run.file)
     warnings += [f"At λ = {s.lambda_requested:g}: {text}" for s in scales for text in s.warnings]
-    path = run.path
-    return Results(path, run.status, run.stop_reason, run.calibration, scales, run.alarms, warnings)
+    path, labels = run.path, vars(read_labels(run.file))
+    return Results(
+        path, run.status, run.stop_reason, run.calibration, scales, run.alarms, warnings, **labels
+    )
 
 
 def _why_not_complete(run: Run) -> str:

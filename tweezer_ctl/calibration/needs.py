@@ -1,6 +1,7 @@
 """What a config asks of the rig. The calibration goes that far, and no further."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config import Config
@@ -14,6 +15,12 @@ class Needs:
     weakest: float  # stiffness over κ₁
     strongest: float
     reach: float  # how far from the centre the bead goes, in metres
+
+
+def widest(needs: Iterable[Needs]) -> Needs:
+    """What serves each of several runs."""
+    weakest, strongest, reach = zip(*map(astuple, needs), strict=True)
+    return Needs(min(weakest), max(strongest), max(reach))
 
 
 def find_needs(config: Config, clock: Clock, delay: float, softening: float = 0.0) -> Needs:

@@ -1,6 +1,7 @@
 """From a survey's traces to a calibration."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -39,9 +40,9 @@ def rig_identity(config: Config) -> dict[str, str | float]:
     return {"name": rig.name, "backend": hardware, **settings}
 
 
-def measure_calibration(probe: Probe, config: Config) -> Calibration:
+def measure_calibration(probe: Probe, config: Config, covers: Sequence[Config] = ()) -> Calibration:
     """Everything but the drive for each λ, from frames alone."""
-    survey, tick = Survey(probe, config), probe.rig.tick
+    survey, tick = Survey(probe, config, covers), probe.rig.tick
     probe.bench.observer.stage("Calibrating: fitting the rig's model")
     top_light = survey.lights[survey.top]
     mapped = survey.fit_map(survey.map, top_light)

@@ -20,6 +20,7 @@ from tweezer_ctl.physics.calibration import Calibration
 
 CHECK_SECONDS = 2.0
 CURE = "The run calibrates anew. To reuse a calibration, make it with the config that needs most."
+START_ANEW = "Calibrate again, and start a new run."
 _TOLERANCE = 0.03
 _DELAY_TOLERANCE = 0.1  # ticks
 _MEMORY = 0.03  # √(R²/ν) in ticks, of a bead of 0.3 µm
@@ -83,7 +84,7 @@ def check_against_bead(probe: Probe, config: Config, calibration: Calibration) -
     if changes:
         raise CalibrationError(
             f"the calibration of {calibration.created} does not fit this bead: "
-            f"{'; '.join(changes)}. Calibrate again, and start a new run."
+            f"{'; '.join(changes)}. {START_ANEW}"
         )
     warnings = calibration.warnings
     if calibration.model is None and _shows_memory(fit):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 
 import h5py
@@ -13,7 +14,7 @@ from tweezer_ctl.calibration.probe import TRACES
 from tweezer_ctl.calibration.procedure import rig_identity
 from tweezer_ctl.config import Config
 from tweezer_ctl.physics.calibration import Calibration, from_text, to_text
-from tweezer_ctl.storage import Edit
+from tweezer_ctl.storage import Edit, journal_path
 from tweezer_ctl.storage.formats import CALIBRATION, RUN, open_any
 
 
@@ -72,12 +73,26 @@ def differences(calibration: Calibration, rig: dict[str, str | float]) -> list[s
     ]
 
 
+@lru_cache(maxsize=4)
+def _load_once(path: Path, *states: object) -> Calibration:
+    """Each check of a plan asks for it. `states` change if the file does."""
+    return load_calibration(path)
+
+
+def _state(path: Path) -> tuple[int, ...] | None:
+    try:
+        found = path.stat()
+    except (OSError, ValueError):
+        return None
+    return found.st_dev, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+
+
 def stored_calibration(config: Config) -> Calibration:
     """The calibration that the config names. One from another rig is refused."""
     path, place = config.calibration.file, ("calibration", "file")
     assert path is not None
     try:
-        calibration = load_calibration(path)
+        calibration = _load_once(path, _state(path), _state(journal_path(path)))
     except InputError as error:
         raise InputError(config.problem(place, str(error))) from None
     if found := differences(calibration, rig_identity(config)):

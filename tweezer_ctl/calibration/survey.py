@@ -1,6 +1,7 @@
 """The measurements of a calibration, in order. Each sizes its drive from those before it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from tweezer_ctl.calibration import light
 from tweezer_ctl.calibration.dynamics_fit import POWERS_APART, fit_rate
 from tweezer_ctl.calibration.first_look import step_seconds, take_first_look
 from tweezer_ctl.calibration.map_fit import MapFit, Scan, fit_map
-from tweezer_ctl.calibration.needs import Needs, find_needs
+from tweezer_ctl.calibration.needs import Needs, find_needs, widest
 from tweezer_ctl.calibration.probe import Y_FREQUENCY, Drive, Probe, Trace
 from tweezer_ctl.config import Config
 from tweezer_ctl.physics.protocols.base import Clock
@@ -28,10 +29,11 @@ _SOFTENED = 0.04  # which costs the loud noise a tenth of the stiffness
 _EFFICIENCY_POINTS = 7
 
 
-def survey_seconds(config: Config) -> float:
+def survey_seconds(config: Config, covers: Sequence[Config] = ()) -> float:
     """The rig time of a survey, for the paper's bead and an AOD whose power goes as V²."""
     section = config.calibration
-    powers = math.ceil(math.log(max(config.lambdas)) / math.log(_POWER_STEP) / 2)
+    highest = max(max(each.lambdas) for each in (config, *covers))
+    powers = math.ceil(math.log(highest) / math.log(_POWER_STEP) / 2)
     durations = (
         5.5 + 0.15 * powers + 0.5 * bool(powers) + (0.75 if section.efficiency_span else 0.1)
     )
@@ -41,7 +43,9 @@ def survey_seconds(config: Config) -> float:
 class Survey:
     """Making one takes the traces. `model` is rough, and serves only to read them meanwhile."""
 
-    def __init__(self, probe: Probe, config: Config) -> None:
+    def __init__(self, probe: Probe, config: Config, covers: Sequence[Config] = ()) -> None:
+        """It goes as far as `config` needs, and as the configs that it `covers` do."""
+        self._served = (config, *covers)
         self._probe, self._config, self.rig = probe, config, probe.rig
         self._duration = duration = config.calibration.duration
         stage, base = probe.bench.observer.stage, self.rig.baseline_power
@@ -100,7 +104,8 @@ class Survey:
     def _needs(self, softening: float = 0.0) -> Needs:
         tick, config = self.rig.tick, self._config
         clock = Clock(tick, self.sizes.sigma, tick / self.sizes.rate, config.temperature)
-        return find_needs(config, clock, max(self.model.dynamics.signal_delay, 0), softening)
+        delay = max(self.model.dynamics.signal_delay, 0)
+        return widest(find_needs(each, clock, delay, softening) for each in self._served)
 
     def _sine(
         self, name: str, power: float, light: float, seconds: float, loud: bool = False

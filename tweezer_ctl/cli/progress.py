@@ -29,21 +29,29 @@ class ProgressObserver(Observer):
         self.alarms_shown: list[Alarm] = []
         self.name, self.log_stages = "Starting", False
         self.done = self.total = 0.0
+        self.count = ""  # of the trials, while they are played
         self._logged = time.monotonic()
         self._tick, self._real_time, self._began = 0.0, False, 0.0
 
     def opened(self, rig: Rig, real_time: bool) -> None:
-        self._tick, self._real_time, self._began = rig.tick, real_time, time.monotonic()
+        self._tick, self._real_time = rig.tick, real_time
+        self._began = self._began or time.monotonic()  # a batch opens the rig for each run
 
     def stage(self, name: str) -> None:
-        self.name = name
+        self.name, self.count = name, ""
+        self._log()
+
+    def trials_recorded(self, done: int, total: int) -> None:
+        self.count = f", {done:,} done"
+
+    def _log(self) -> None:
         self._logged = time.monotonic()
         if self.log_stages:
-            self.lines.put(f"{name} {self.time_left()}".strip())
+            self.lines.put(f"{self.name}{self.count} {self.time_left()}".strip())
 
     def remind(self) -> None:
         if time.monotonic() > self._logged + _LOG_EVERY:
-            self.stage(self.name)
+            self._log()
 
     def forecast(self, rig_seconds: float) -> None:
         self.total = self.done + rig_seconds
@@ -108,7 +116,7 @@ def _display(progress: ProgressObserver, console: Console) -> None:
             total = max(progress.total, progress.done, 1e-9)
             bar.update(
                 task,
-                description=progress.name,
+                description=progress.name + progress.count,
                 completed=progress.done,
                 total=total,
                 left=progress.time_left(),

@@ -109,6 +109,8 @@ def put(root: Node, key: str, node: Node) -> Node:
     if not _KEY.fullmatch(key):
         raise ValueError("this is not a key. Write it as in protocol.duration or lambdas[0].")
     parts = key.split(".", 1) if key.startswith("sweep.") else re.findall(r"[^.\[\]]+", key)
+    if key == "lambdas" and isinstance(node.value, int | float):
+        node = replace(node, value=[node])  # as in a sweep with one λ in each run
     if key == "sweep" and node.value in (None, {}):
         return replace(root, value={k: item for k, item in root.value.items() if k != key})
     return _put(root, parts, node)

@@ -1,7 +1,7 @@
 """A whole config, and how it is loaded."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -28,7 +28,7 @@ from tweezer_ctl.config.laser import LaserSection
 from tweezer_ctl.config.protocols.registry import find_protocol
 from tweezer_ctl.config.source import Source
 from tweezer_ctl.config.spelling import spell_config
-from tweezer_ctl.config.sweep import check_sweep, first_point
+from tweezer_ctl.config.sweep import check_sweep, first_point, points
 from tweezer_ctl.physics.protocols.base import Protocol
 from tweezer_ctl.physics.protocols.pulls import Pull
 
@@ -90,7 +90,7 @@ class Config(Section):
     def source(self) -> Source:
         """The config as typed or, if it was built or changed in Python, as resolved."""
         if (source := self._source) is None:
-            return Source.from_text(self.resolved())
+            return self._from_values()
         if self._as_loaded is None or self._as_loaded == self._values():
             return source
         now = self._from_values()
@@ -148,7 +148,7 @@ def load_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None) 
     if isinstance(config, Config):
         if not overrides:
             return _without_conflicts(config)
-        source = config.source if config._source else config._from_values()
+        source = config.source
     else:
         source = Source.from_keys(config) if isinstance(config, Mapping) else Source.read(config)
     if overrides:
@@ -162,6 +162,33 @@ def config_from(source: Source) -> Config:
     config = first_point(source).validate(Config)
     config._source, config._as_loaded = source, config._values()
     return _without_conflicts(config)
+
+
+def each_point(config: Config) -> list[Config]:
+    """A config for each run of the sweep or, with no sweep, the config itself."""
+    if not config.sweep:
+        return [config]
+    check_sweep(source := config.source)
+    return _each_or_every_problem(config_from, points(source))
+
+
+def load_configs(
+    configs: Iterable[ConfigLike], overrides: Mapping[str, Any] | None = None
+) -> list[Config]:
+    """As `load_config` for each. InputError lists the problems of them all."""
+    return _each_or_every_problem(lambda config: load_config(config, overrides), configs)
+
+
+def _each_or_every_problem(load: Callable[[Any], Config], sources: Iterable[Any]) -> list[Config]:
+    found, problems = [], {}
+    for source in sources:
+        try:
+            found.append(load(source))
+        except InputError as error:
+            problems |= dict.fromkeys(str(error).split("\n"))
+    if problems:
+        raise InputError("\n".join(problems))
+    return found
 
 
 def _without_conflicts(config: Config) -> Config:

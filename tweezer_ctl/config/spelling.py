@@ -1,6 +1,7 @@
 """Values written as YAML that this package's parser reads back unchanged."""
 
 import re
+from functools import lru_cache
 
 from tweezer_ctl.config.syntax import LineError
 from tweezer_ctl.config.tree import Node, parse_value
@@ -35,6 +36,7 @@ def shown(node: Node) -> str:
     return str(node.value) if isinstance(node.value, str) else spell(node)
 
 
+@lru_cache(maxsize=1024)
 def _text(text: str) -> str:
     try:
         if _PLAIN.fullmatch(text) and parse_value(text, "").value == text:

@@ -7,15 +7,19 @@ from pathlib import Path
 from tweezer_ctl.base.errors import TweezerError
 from tweezer_ctl.calibration.reuse import load_calibration
 from tweezer_ctl.calibration.survey import survey_seconds
-from tweezer_ctl.config import Config, load_config
+from tweezer_ctl.config import ConfigLike, load_config
+from tweezer_ctl.config.schema import each_point
+from tweezer_ctl.experiment.building import building
+from tweezer_ctl.experiment.outputs import dated_name
 from tweezer_ctl.experiment.recording import Recording
-from tweezer_ctl.experiment.run import dated_name, stoppable
+from tweezer_ctl.experiment.run import stoppable
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.sequence import Sequence
+from tweezer_ctl.experiment.sequencer.sharing import Sharing
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.rig import StopRequest
 from tweezer_ctl.rig.observer import Observer, Observers
-from tweezer_ctl.storage import assemble, require_space
+from tweezer_ctl.storage import require_space
 from tweezer_ctl.storage.disk import require_folder
 from tweezer_ctl.storage.formats import CALIBRATION
 
@@ -33,7 +37,7 @@ class SavedCalibration:
 
 
 def calibrate(
-    config: Config | Path | str,
+    config: ConfigLike,
     output: Path | str | None = None,
     *,
     observers: Iterable[Observer] = (),
@@ -41,6 +45,7 @@ def calibrate(
 ) -> SavedCalibration:
     """Measure the rig and the drive for each λ. The fits are drawn beside the file.
 
+    It goes as far as every run of a sweep needs.
     If it is stopped before it has finished, it raises KeyboardInterrupt.
     """
     stop = stop or StopRequest()
@@ -49,12 +54,15 @@ def calibrate(
     path = Path(output) if output else dated_name(config, "-calibration")
     require_folder(path)
     section, observer = config.calibration, Observers(observers)
-    seconds = survey_seconds(config) + 2 * len(config.lambdas) * section.duration
+    sharing = Sharing(covers=each_point(config))
+    seconds = survey_seconds(config, sharing.covers) + 2 * len(config.lambdas) * section.duration
     require_space(path.parent, _BYTES_A_FRAME * seconds / config.device.tick)
     with stoppable(stop, observer, path):
-        recording = Recording(config, path, CALIBRATION, Progress(), observer, stop)
+        recording = Recording(config, path, CALIBRATION, Progress(), observer, stop, sharing)
         outcome = recording.make(Sequence.calibrate_only)
-        warnings = [*assemble(path, last=outcome.unsaved).warnings, *outcome.warnings]
+        with building(path, last=outcome.unsaved) as built:
+            pass  # nothing is derived from a calibration's traces
+        warnings = [*built.warnings, *outcome.warnings]
     kept = f"{path} has the traces taken so far."
     if outcome.status == "interrupted":
         observer.message(kept)

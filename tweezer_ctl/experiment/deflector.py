@@ -11,7 +11,7 @@ from tweezer_ctl.calibration.deflector.scan import scan_grid
 from tweezer_ctl.calibration.deflector.stored import store_deflector
 from tweezer_ctl.config import Config, load_config
 from tweezer_ctl.config.blind import blind
-from tweezer_ctl.experiment.run import dated_name
+from tweezer_ctl.experiment.outputs import dated_name
 from tweezer_ctl.physics.deflection import Deflector
 from tweezer_ctl.rig import Stopped, StopRequest, open_bench
 from tweezer_ctl.rig.camera import open_camera

@@ -1,9 +1,8 @@
 """The whole job: check, calibrate, run, store, analyse and report."""
 
-import re
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from datetime import datetime
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from tweezer_ctl.analysis.results import Results
@@ -11,80 +10,83 @@ from tweezer_ctl.analysis.run import Run, store_derived
 from tweezer_ctl.analysis.summary import summarise
 from tweezer_ctl.base.errors import InputError, TweezerError
 from tweezer_ctl.calibration.nominal import nominal_plan
-from tweezer_ctl.config import Config, load_config
-from tweezer_ctl.config.plan import Plan
+from tweezer_ctl.config import ConfigLike, load_config
 from tweezer_ctl.config.plan.limits import check_limits
+from tweezer_ctl.experiment.building import building
+from tweezer_ctl.experiment.job import SPARE_DISK, Job, single_job
+from tweezer_ctl.experiment.outputs import made_if_used, names_folder
 from tweezer_ctl.experiment.recording import Outcome, Recording
-from tweezer_ctl.experiment.sequencer.forecast import forecast, seconds_left
-from tweezer_ctl.experiment.sequencer.progress import Progress, read_progress
 from tweezer_ctl.rig import StopRequest
 from tweezer_ctl.rig.observer import Observer, Observers
-from tweezer_ctl.storage import Assembled, assembling, journal_path, require_space
-from tweezer_ctl.storage.disk import recover_command, require_folder
+from tweezer_ctl.storage import journal_path, require_space
+from tweezer_ctl.storage.disk import recover_command
 from tweezer_ctl.storage.formats import RUN, open_any
-
-_SPARE_DISK = 1.1
 
 
 def run_experiment(
-    config: Config | Path | str,
+    config: ConfigLike,
     output: Path | str | None = None,
     *,
     resume: bool = False,
+    add_trials: int = 0,
     report: bool = True,
     observers: Iterable[Observer] = (),
     stop: StopRequest | None = None,
 ) -> Results:
-    """Run a config into `output`, which by default is named after the config and the time.
+    """Run a config into the file `output`, or into one named after the config and the time.
 
-    A refusal before the rig is open leaves no file. After that, every way out makes the rig safe
-    and stores the data, and the result's `status` says how the run ended. It still raises if the
-    measured bead breaks a limit, or if the file cannot be built or analysed.
+    `add_trials` gives an earlier run that many more at each λ. A refusal before the rig is open
+    leaves no file. After that, every way out makes the rig safe and stores the data, and the
+    result's `status` says how the run ended. It still raises if the measured bead breaks a limit,
+    or if the file cannot be built or analysed.
     """
     observer, stop = Observers(observers), stop or StopRequest()
     stop.check_before_run()
     config = load_config(config)
-    plan = nominal_plan(config)
-    check_limits(config, plan).enforce()
-    path = Path(output) if output else _latest(config) if resume else dated_name(config)
-    require_folder(path)
-    progress, warnings = _resumed(path, config) if resume else (Progress(), [])
-    outcome = Outcome("complete")
-    if progress.complete:
-        warnings.append(f"{path} is complete, so there was nothing to resume.")
-    else:
-        require_space(path.parent, _disk_needed(config, plan, path, progress))
-        with stoppable(stop, observer, path):
-            seconds = seconds_left(config, plan, progress)
-            recording = Recording(config, path, RUN, progress, observer, stop)
-            outcome = recording.make(lambda sequence: sequence.run(seconds))
-            observer.stage("Writing the file")
-            with assembling(path, last=outcome.unsaved) as built:
-                if built.draft:
-                    store_derived(Run(built.draft, protocol=config.protocol, just_recorded=True))
-            warnings += [*built.warnings, *outcome.warnings]
+    if config.sweep:
+        raise InputError(config.problem(("sweep",), "this makes several runs. Call run_batch."))
+    check_limits(config, nominal_plan(config)).enforce()
+    job = single_job(config, output, resume, add_trials)
+    if job.progress.complete:
+        nothing = f"{job.path} is complete, so there was nothing to resume."
+        job = replace(job, warnings=(*job.warnings, nothing))
+    with made_if_used(Path(output)) if output and names_folder(output) else nullcontext():
+        return carry_out(job, report, observer, stop)
+
+
+def carry_out(
+    job: Job, report: bool, observer: Observer, stop: StopRequest, keep_report: bool = False
+) -> Results:
+    """With `keep_report`, a run that was complete already keeps the report that it has."""
+    path, protocol, was_done = job.path, job.config.protocol, job.progress.complete
+    outcome = Outcome("complete") if was_done else _record(job, observer, stop)
+    with ExitStack() as stack:
+        with _analysing(path, observer):
+            file = stack.enter_context(open_any(path, RUN))
+            run = Run(file, protocol=protocol, just_recorded=not was_done)
+            results = summarise(run)
+        results.run_warnings += [*job.warnings, *outcome.warnings]
+        if report and results.calibration and not outcome.skip_report:
+            observer.stage("Writing the report")
+            _add_report(run, results, stop, keep_report and was_done)
+    return results
+
+
+def _record(job: Job, observer: Observer, stop: StopRequest) -> Outcome:
+    path, cost = job.path, job.cost()
+    require_space(path.parent, SPARE_DISK * cost.disk_bytes)
+    with stoppable(stop, observer, path):
+        recording = Recording(job.config, path, RUN, job.progress, observer, stop, job.sharing)
+        outcome = recording.make(lambda sequence: sequence.run(cost.rig_seconds))
+        observer.stage("Writing the file")
+        with building(path, last=outcome.unsaved) as built:
+            if built.draft:
+                store_derived(Run(built.draft, protocol=job.config.protocol, just_recorded=True))
     if isinstance(outcome.error, InputError):
         raise InputError(
             "\n".join([str(outcome.error), *outcome.warnings, f"{path} has the calibration."])
         )
-    with ExitStack() as stack:
-        with _analysing(path, observer):
-            file = stack.enter_context(open_any(path, RUN))
-            run = Run(file, protocol=config.protocol, just_recorded=not progress.complete)
-            results = summarise(run)
-        results.run_warnings += warnings
-        if report and results.calibration and not outcome.skip_report:
-            observer.stage("Writing the report")
-            _add_report(run, results, stop)
-    return results
-
-
-def recover(path: Path | str, output: Path | str | None = None) -> Assembled:
-    """Build a valid file from the journal that a dead run left beside `path`."""
-    with assembling(path, output) as built:
-        if built.draft and built.draft.attrs.get("format") == RUN.name:
-            store_derived(Run(built.draft))
-    return built
+    return replace(outcome, warnings=(*built.warnings, *outcome.warnings))
 
 
 @contextmanager
@@ -106,43 +108,6 @@ def stoppable(stop: StopRequest, observer: Observer, path: Path) -> Iterator[Non
         raise
 
 
-def dated_name(config: Config, suffix: str = "") -> Path:
-    """A free name in this folder, from the config's name and the time."""
-    stem = f"{Path(config.source.name).stem}{suffix}-{datetime.now():%Y%m%d-%H%M%S}"
-    names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.h5") for n in range(1, 1000))
-    return next(name for name in names if not (name.exists() or journal_path(name).exists()))
-
-
-def _latest(config: Config) -> Path:
-    pattern = re.compile(re.escape(Path(config.source.name).stem) + r"-\d{8}-\d{6}(-\d+)?\.h5")
-    names = {path.name.removesuffix(".journal") for path in Path().iterdir()}
-    if not (runs := sorted(filter(pattern.fullmatch, names), key=lambda name: name[:-3])):
-        raise InputError(
-            f"this folder has no run of {config.source.name} to resume. Name one with --output."
-        )
-    return Path(runs[-1])
-
-
-def _resumed(path: Path, config: Config) -> tuple[Progress, list[str]]:
-    warnings = []
-    if journal_path(path).exists():
-        try:
-            warnings = recover(path).warnings
-        except InputError:
-            if path.exists() or journal_path(path).exists():
-                raise
-            return Progress(), ["The run had died before it recorded anything, so it starts anew."]
-    return read_progress(path, config), warnings
-
-
-def _disk_needed(config: Config, plan: Plan, path: Path, progress: Progress) -> float:
-    needed = forecast(config, plan).disk_bytes
-    if not progress.parts:
-        return _SPARE_DISK * needed
-    left = 1 - sum(scale.trials for scale in progress.scales) / sum(s.trials for s in plan.scales)
-    return _SPARE_DISK * (left * needed + path.stat().st_size)  # the file is rebuilt beside itself
-
-
 @contextmanager
 def _analysing(path: Path, observer: Observer) -> Iterator[None]:
     observer.stage("Analysing")
@@ -158,11 +123,16 @@ def _analysing(path: Path, observer: Observer) -> Iterator[None]:
         ) from error
 
 
-def _add_report(run: Run, results: Results, stop: StopRequest) -> None:
+def _add_report(run: Run, results: Results, stop: StopRequest, keep: bool) -> None:
     try:
         from tweezer_ctl.report import destinations, writing
 
-        writing.write(run, results, destinations.default_page(results.path))
+        page = destinations.default_page(results.path)
+        # One that is older than the file is from before the run's last part.
+        if keep and page.exists() and page.stat().st_mtime >= results.path.stat().st_mtime:
+            results.report = page
+        else:
+            writing.write(run, results, page)
     except KeyboardInterrupt:
         stop.request()  # for a loop that looks at it
         results.run_warnings.append("The report was skipped. Try 'tweezer analyze' with --report.")

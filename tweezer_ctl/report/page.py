@@ -11,6 +11,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from tweezer_ctl.analysis.estimates import ENOUGH_TO_JUDGE
+from tweezer_ctl.analysis.results import Results
 from tweezer_ctl.report.destinations import PAGE_START
 from tweezer_ctl.report.figures import SECTIONS
 from tweezer_ctl.report.ideal import REPEATS
@@ -113,6 +114,8 @@ def render_page(content: Content, template: str) -> str:
         "As typed": study.run.config_text,
         "With every default": _text(file["config/resolved"]),
     }
+    if "config/original" in file:
+        configs["The config's file, before it was changed"] = _text(file["config/original"])
     for name, part in file["parts"].items():
         if "config" in part and (text := _text(part["config"])) != study.run.config_text:
             configs[f"As typed for part {int(name) + 1}"] = text
@@ -125,8 +128,17 @@ def render_page(content: Content, template: str) -> str:
         verdict=verdict(study),
         sections={title: entries for title, entries in sections.items() if entries},
         configs=configs,
+        labels=_labels(study.results),
         repeats=REPEATS,
     )
+
+
+def _labels(results: Results) -> dict[str, str]:
+    labels = {name.capitalize(): text for name, text in results.about.items()}
+    for title, values in (("Swept", results.swept), ("Overridden", results.overrides)):
+        settings = (f"{key} = {values[key]}" for key in values if not key.startswith("about."))
+        labels[title] = "; ".join(settings)
+    return {title: text for title, text in labels.items() if text}
 
 
 def _text(dataset: h5py.Dataset) -> str:

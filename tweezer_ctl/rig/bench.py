@@ -1,6 +1,6 @@
 """Playing streams on an open rig, with every way out ending in the safe state."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
@@ -20,24 +20,33 @@ from tweezer_ctl.rig.watch import BeadWatch
 
 
 @contextmanager
+def holding(configs: Iterable[Config], purpose: str) -> Iterator[None]:
+    """Hold the rigs of these configs. A simulated one is private, unless it has a name to share."""
+    names = (name for config in configs for name in (config.device.card(), config.device.name))
+    with ExitStack() as stack:
+        for name in {name.lower(): name for name in names if name}.values():
+            stack.enter_context(hold_rig(name, purpose))
+        yield
+
+
+@contextmanager
 def open_bench(
     config: Config,
     purpose: str,
     observer: Observer | None = None,
     stop: StopRequest | None = None,
     seed: int | None = None,
+    held: bool = False,
 ) -> Iterator["Bench"]:
     """Hold the rig, check the laser, then open the device. Each is released whatever happens.
 
-    If `stop` is given, it hears the stop signals meanwhile.
+    If `stop` is given, it hears the stop signals meanwhile. With `held`, the caller holds the rig.
     """
     observer, section = observer or Observer(), config.device
     with ExitStack() as stack:
         stack.enter_context(stop.on_signals() if stop else stay_awake())
         stop = stop or StopRequest()
-        # A simulated rig is private to its process, unless it has been given a name to share.
-        for name in dict.fromkeys(filter(None, (section.card(), section.name))):
-            stack.enter_context(hold_rig(name, purpose))
+        stack.enter_context(holding([] if held else [config], purpose))
         seed = section.draw_seed() if seed is None else seed
         supervision = supervised_laser(config.laser, observer.message, stop)
         # Left after the device, which must not wait for a slow laser to be made safe.

@@ -35,6 +35,9 @@ class Observer:
     def scale(self, index: int, lambda_: float) -> None:
         """The trials of this measured λ begin."""
 
+    def trials_recorded(self, done: int, total: int) -> None:
+        """How many of this λ's trials the run holds, with those of its earlier parts."""
+
     def work(self, work: "np.ndarray", direction: "np.ndarray") -> None:
         """Provisional work of the latest trials, in kT_λ, with +1 or −1 for each."""
 

@@ -15,13 +15,13 @@ from tweezer_ctl.storage.stored import HDF5_ERRORS
 
 ABOUT = ("operator", "sample", "notes")
 CONTENTS = "contents"
-_COPIED = ("format", "started", "config_name", "protocol", "backend")
+_COPIED = ("format", "started", "config_name", "config_path", "protocol", "backend")
 
 
 def contents_of(attrs: Mapping[str, Any], scales: h5py.Group | None = None) -> dict[str, Any]:
     """From the root's attributes and the group of scales. Without that, the trials are unknown."""
     found: dict[str, Any] = {name: str(attrs.get(name, "")) for name in _COPIED}
-    found["swept"] = json.loads(attrs.get("swept", "{}"))
+    found |= {name: json.loads(attrs.get(name, "{}")) for name in ("swept", "overrides")}
     if scales is not None:
         each = [scales[str(index)] for index in range(len(scales))]
         found["lambdas"] = [float(scale.attrs["lambda_requested"]) for scale in each]

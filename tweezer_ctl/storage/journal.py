@@ -27,7 +27,7 @@ class Journal:
         self._closed = False
         with ExitStack() as stack:
             stack.enter_context(disk.exclusive(run_path))
-            self._refuse_leftovers(extends)
+            refuse_leftovers(run_path, extends)
             base, self._layout = self._inspect_base() if extends else (None, Layout())
             try:
                 self.path.unlink(missing_ok=True)
@@ -91,20 +91,22 @@ class Journal:
         )
         return StorageError(self._failure)
 
-    def _refuse_leftovers(self, extends: bool) -> None:
-        if holds_data(self.path):
-            raise InputError(
-                f"{self.path} holds the data of a run that did not end. Run "
-                f"{recover_command(self.run_path)} and continue it with --resume, "
-                "or choose another --output."
-            )
-        if not extends and os.path.lexists(self.run_path):
-            raise InputError(
-                f"{self.run_path} already exists, and is never overwritten. "
-                "Choose another --output, or continue that run with --resume."
-            )
-
     def _inspect_base(self) -> tuple[bytes, Layout]:
         with open_hdf5(self.run_path) as base:
             read_everything(base)
             return last_journal(base), Layout(base)
+
+
+def refuse_leftovers(run_path: Path, extends: bool) -> None:
+    """Raise InputError if a new journal would put a dead run's data, or a file, at risk."""
+    if holds_data(journal := journal_path(run_path)):
+        raise InputError(
+            f"{journal} holds the data of a run that did not end. Run "
+            f"{recover_command(run_path)} and continue it with --resume, "
+            "or choose another --output."
+        )
+    if not extends and os.path.lexists(run_path):
+        raise InputError(
+            f"{run_path} already exists, and is never overwritten. "
+            "Choose another --output, or continue that run with --resume."
+        )

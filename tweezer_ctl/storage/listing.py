@@ -35,9 +35,11 @@ class ListedRun:
     about: dict[str, str] = field(default_factory=lambda: dict.fromkeys(ABOUT, ""))
     started: str = ""  # ISO 8601, with the time zone
     config_name: str = ""
+    config_path: str = ""
     protocol: str = ""
     backend: str = ""
     swept: dict[str, str] = field(default_factory=dict)
+    overrides: dict[str, str] = field(default_factory=dict)
     lambdas: list[float] | None = None  # those that were begun
     trials: int | None = None  # recorded at all λ, flagged ones too
     format_version: int | None = None
@@ -47,11 +49,14 @@ class ListedRun:
         return vars(self) | {"path": str(self.path)}
 
 
-def list_runs(folder: Path | str = ".", *, verify: bool = False) -> list[ListedRun]:
+def list_runs(
+    folder: Path | str = ".", *, verify: bool = False, shallow: bool = False
+) -> list[ListedRun]:
     """The runs in `folder` and below it, oldest first. Those with no date come last.
 
     A file that is cut short, or whose start is damaged, is always found. With `verify` every byte
-    of every run is read, which also finds damage among the data.
+    of every run is read, which also finds damage among the data. With `shallow`, only the
+    folders directly below `folder` are entered.
     """
     folder = Path(folder)
     try:
@@ -62,15 +67,17 @@ def list_runs(folder: Path | str = ".", *, verify: bool = False) -> list[ListedR
         ) from None
     found = (
         _with_journal(path, verify) if journalled else _from_file(path, verify)
-        for path, journalled in _candidates(folder)
+        for path, journalled in _candidates(folder, shallow)
     )
     return sorted(filter(None, found), key=_when)
 
 
-def _candidates(folder: Path) -> Iterator[tuple[Path, bool]]:
+def _candidates(folder: Path, shallow: bool) -> Iterator[tuple[Path, bool]]:
     """Each name that may be a run's, and whether it has a journal."""
     for depth, (place, folders, names) in enumerate(os.walk(folder)):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
+        if shallow and depth:
+            folders.clear()
         journalled = {name.removesuffix(_JOURNAL) for name in names if name.endswith(_JOURNAL)}
         here = Path(place)
         for name in sorted(journalled.union(names)):

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from tweezer_ctl import InputError, load_config
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.changes import parse_settings
-from tweezer_ctl.config.schema import config_from
+from tweezer_ctl.config.schema import config_from, each_point
 from tweezer_ctl.config.source import Source
-from tweezer_ctl.config.sweep import points
 from tweezer_ctl.physics.protocols.pulls import Pull
 
 TYPED = "lambdas: [1, 4]  # a remark\nprotocol:\n  distance: 3 sigma\n  trials: 50\n"
@@ -24,16 +23,12 @@ def load(text, *settings):
     return load_config(config_from(source), parse_settings(settings))
 
 
-def each(config):
-    return [config_from(source) for source in points(config.source)]
-
-
 @pytest.mark.parametrize("text", LOOKS_LIKE_MORE)
 def test_about_is_text_however_it_looks(text):
     routes = [
         load(f"about:\n  sample: {text}"),
         load(TYPED, f"about.sample={text}"),
-        *each(load(f"sweep:\n  about.sample: [{text}]")),
+        *each_point(load(f"sweep:\n  about.sample: [{text}]")),
     ]
     assert [config.about.sample for config in routes] == [text] * 3
     assert all(load(config.source.text).about.sample == text for config in routes)
@@ -91,13 +86,13 @@ def test_a_config_changed_in_python_is_not_shown_with_its_old_values():
 
 
 def test_a_sweep_gives_each_combination_and_an_override_pins_a_key():
-    text = TYPED + "sweep:\n  protocol: {trials: [10, 20]}\n  lambdas: [[1], [2, 3]]"
-    found = [(c.protocol.trials, c.lambdas, c.sweep) for c in each(load(text))]
+    text = TYPED + "sweep:\n  protocol: {trials: [10, 20]}\n  lambdas: [1, [2, 3]]"
+    found = [(c.protocol.trials, c.lambdas, c.sweep) for c in each_point(load(text))]
     assert found == [(10, (1,), {}), (10, (2, 3), {}), (20, (1,), {}), (20, (2, 3), {})]
-    assert [c.protocol.trials for c in each(load(text, "protocol.trials=5"))] == [5, 5]
-    assert [c.protocol.trials for c in each(load(text, "sweep="))] == [50]
-    assert len(each(load(text, "sweep.temperature=[290 K, 300 K]"))) == 8
-    kinds = each(load("sweep: {protocol: [{kind: hold}, {kind: pull}]}", "protocol.trials=5"))
+    assert [c.protocol.trials for c in each_point(load(text, "protocol.trials=5"))] == [5, 5]
+    assert [c.protocol.trials for c in each_point(load(text, "sweep="))] == [50]
+    assert len(each_point(load(text, "sweep.temperature=[290 K, 300 K]"))) == 8
+    kinds = each_point(load("sweep: {protocol: [{kind: hold}, {kind: pull}]}", "protocol.trials=5"))
     assert [(c.protocol.kind, c.protocol.trials) for c in kinds] == [("hold", 5), ("pull", 5)]
 
 
@@ -126,7 +121,7 @@ def test_a_sweep_gives_each_combination_and_an_override_pins_a_key():
 )
 def test_a_mistake_is_refused_with_its_place_and_cure(more, setting, words):
     with pytest.raises(InputError, match=words):
-        each(load(TYPED + more, setting))
+        each_point(load(TYPED + more, setting))
 
 
 def test_a_mistake_in_a_dict_names_its_key_and_no_line():

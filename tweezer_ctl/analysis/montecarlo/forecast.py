@@ -97,6 +97,8 @@ def simulate(
     findings = check_limits(config, plan)
     findings.enforce()
     warnings = list(findings.warnings)
+    if config.sweep:
+        warnings.append("The config has a sweep, and only its first run is simulated.")
     if repeats < _FEW_REPEATS:
         warnings.append(f"With only {repeats} repeats, the errors are themselves rough.")
     moving = sum(not scale.schedule.is_static for scale in plan.scales)

@@ -44,6 +44,8 @@ class Feed(Observer):
 
     def opened(self, rig: Rig, real_time: bool) -> None:
         self._rig, self.real_time = rig, real_time
+        self._last_tick = None  # each run of a batch counts its ticks anew
+        self._scale = None, None
 
     def stage(self, name: str) -> None:
         self._stage = name

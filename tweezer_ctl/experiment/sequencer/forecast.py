@@ -8,6 +8,7 @@ from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
 from tweezer_ctl.experiment.sequencer.progress import Progress
+from tweezer_ctl.experiment.sequencer.sharing import Sharing
 from tweezer_ctl.physics.protocols.base import Clock
 from tweezer_ctl.storage.runfile.trials import TRIAL
 
@@ -39,36 +40,48 @@ class RunCost:
     trial_seconds: float
     file_bytes: float
     disk_bytes: float  # at the peak, when the journal and the file are both there
+    calibrates: bool = False  # or else it only checks a calibration
 
     @property
     def rig_seconds(self) -> float:
         return self.calibration_seconds + self.trial_seconds
 
 
-def forecast(config: Config, plan: Plan) -> RunCost:
-    """The cost of a whole new run."""
-    measuring = survey_seconds(config)
-    tuning = sum(preparation_seconds(config, scale, plan.clock) for scale in plan.scales)
-    frames, trials = (measuring + tuning) / plan.clock.tick, 0
-    for scale in plan.scales:
+def forecast(
+    config: Config, plan: Plan, progress: Progress | None = None, sharing: Sharing | None = None
+) -> RunCost:
+    """The cost of what is left of a run, which without `progress` is all of it."""
+    progress, sharing = progress or Progress(), sharing or Sharing()
+    survey = survey_seconds(config, sharing.covers)
+    calibrates = not (progress.calibration or config.calibration.file or sharing.lender)
+    measuring = survey if calibrates else CHECK_SECONDS
+    tuning, playing = _scale_seconds(config, plan, progress, 0)
+    # A run that reuses a calibration takes a copy of its traces.
+    copied = 0 if calibrates or progress.calibration else survey
+    frames, trials = (copied + measuring + tuning) / plan.clock.tick, 0
+    for scale, done in zip(plan.scales, progress.held(config), strict=True):
         recorded = scale.layout.recorded(config.record)
-        frames += scale.trials * (recorded.stop - recorded.start)
-        trials += scale.trials
+        frames += (scale.trials - done) * (recorded.stop - recorded.start)
+        trials += scale.trials - done
     file_bytes = frames * _STORED_FRAME + trials * (TRIAL.itemsize + _DERIVED)
     disk_bytes = file_bytes + frames * FRAME.itemsize + trials * TRIAL.itemsize
-    calibration = tuning + (CHECK_SECONDS if config.calibration.file else measuring)
-    return RunCost(calibration, plan.trial_seconds, file_bytes, disk_bytes)
+    return RunCost(measuring + tuning, playing, file_bytes, disk_bytes, calibrates)
 
 
-def seconds_left(config: Config, plan: Plan, progress: Progress, first: int | None = None) -> float:
-    """Rig time from the start of the λ of index `first` or, with None, of the calibration."""
-    begun, seconds = progress.scales, 0.0
-    if first is None:
-        reused = progress.calibration or config.calibration.file
-        seconds = CHECK_SECONDS if reused else survey_seconds(config)
+def seconds_left(config: Config, plan: Plan, progress: Progress, first: int) -> float:
+    """Rig time from the start of the λ of index `first`."""
+    return sum(_scale_seconds(config, plan, progress, first))
+
+
+def _scale_seconds(
+    config: Config, plan: Plan, progress: Progress, first: int
+) -> tuple[float, float]:
+    """Of the preparations and of the trials that are left."""
+    tuning, ticks, held = 0.0, 0, progress.held(config)
     for index, scale in list(enumerate(plan.scales))[first:]:
-        done = begun[index].trials if index < len(begun) else 0
-        seconds += (scale.trials - done) * scale.layout.ticks * plan.clock.tick
-        if index >= len(begun):
-            seconds += preparation_seconds(config, scale, plan.clock)
-    return seconds
+        ticks += (scale.trials - held[index]) * scale.layout.ticks
+        if index >= len(progress.scales):
+            tuning += preparation_seconds(config, scale, plan.clock)
+        elif held[index] < scale.trials:
+            tuning += priming_seconds(scale, plan.clock)
+    return tuning, ticks * plan.clock.tick

@@ -1,9 +1,10 @@
 """What a run file already holds, and whether a config may continue it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,17 +12,19 @@ from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.calibration.probe import TRACES
 from tweezer_ctl.calibration.reuse import read_calibration
 from tweezer_ctl.config import Config
-from tweezer_ctl.config.plan import plan_scale
+from tweezer_ctl.config.plan import Plan, plan_scale
 from tweezer_ctl.config.tree import parse
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Schedule
 from tweezer_ctl.physics.protocols.schedule.drive import TunedRig
+from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.formats import RUN, open_any
 from tweezer_ctl.storage.runfile.log import read_config, read_warnings
-from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
+from tweezer_ctl.storage.runfile.scales import ScaleSetup, describe_setup, read_scale
 
 # These do not change what is measured. A table's content is compared through its schedule.
 _MAY_CHANGE = {
+    ("about",),
     ("laser",),
     ("watch",),
     ("camera",),
@@ -48,19 +51,66 @@ class Progress:
     """The default is that of a new run."""
 
     parts: int = 0
-    complete: bool = False
+    was_complete: bool = False
     traces: int = 0
     calibration: Calibration | None = None
     scales: list[ScaleProgress] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    first_seed: int | None = None  # of the first part, which in a batch is not the config's
+    wanted: Sequence[int] = ()  # trials at each λ, if any were ever added
+    raised: bool = False  # `wanted` is more than the file knows of yet
+    batch_wanted: Mapping[str, Sequence[int]] = field(default_factory=dict)  # see Sharing
+
+    @property
+    def complete(self) -> bool:
+        return self.was_complete and not self.raised
 
     def seed(self, config: Config) -> int:
         """Each part has its own, or a resumed run would repeat its noise."""
-        seed = config.device.draw_seed()
-        if not self.parts:
-            return seed
-        sequence = np.random.SeedSequence([seed, self.parts])
-        return int(sequence.generate_state(1, np.uint64)[0] >> np.uint64(1))
+        seed = self.first_seed
+        if seed is None or config.device.seed is None:
+            seed = config.device.draw_seed()
+        return derived_seed(seed, self.parts) if self.parts else seed
+
+    def held(self, config: Config) -> list[int]:
+        """The trials that the file holds at each λ."""
+        begun = [scale.trials for scale in self.scales]
+        return begun + [0] * (len(config.lambdas) - len(begun))
+
+    def asked(self, config: Config) -> list[int]:
+        """The trials that it is to hold at each λ."""
+        return list(self.wanted) or [config.protocol.trials] * len(config.lambdas)
+
+    def raised_to(self, config: Config, trials: Sequence[int]) -> Self:
+        """Asking for at least these trials at each λ."""
+        asked = self.asked(config)
+        if (wanted := list(map(max, asked, trials))) == asked:
+            return self
+        scales = [
+            replace(scale, setup=replace(scale.setup, trials=count))
+            for scale, count in zip(self.scales, wanted, strict=False)
+        ]
+        return replace(self, scales=scales, wanted=wanted, raised=True)
+
+    def planned(self, plan: Plan) -> Plan:
+        """The config's plan, with the trials that were added."""
+        if not self.wanted:
+            return plan
+        pairs = zip(plan.scales, self.wanted, strict=True)
+        return replace(plan, scales=[replace(scale, trials=count) for scale, count in pairs])
+
+    def describe_addition(self, edit: Edit, batch: Mapping[str, Sequence[int]]) -> Edit:
+        """It is journalled before the first new trial, so that `--resume` finishes the addition."""
+        if self.raised:
+            edit.attrs("/", trials_wanted=json.dumps(self.wanted))
+            for index, scale in enumerate(self.scales):
+                describe_setup(edit, index, scale.setup)
+        return edit.attrs("/", batch_trials_wanted=json.dumps(batch)) if batch else edit
+
+
+def derived_seed(*entropy: int) -> int:
+    """A seed of 63 bits, whose stream is independent of that of any other `entropy`."""
+    return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0] >> np.uint64(1))
 
 
 def read_progress(path: Path, config: Config) -> Progress:
@@ -72,7 +122,10 @@ def read_progress(path: Path, config: Config) -> Progress:
             for place, then, now in _changes(stored, asked, ())
         ]
         if changes:
-            raise InputError("\n".join([*changes, "Put that back to resume, or start a new run."]))
+            cure = "Put that back to resume, or start a new run."
+            if stored["protocol"].get("trials") != asked["protocol"].get("trials"):
+                cure += " For more trials in this file, use --add-trials."
+            raise InputError("\n".join([*changes, cure]))
         calibration, scales = read_calibration(file), []
         for index in range(len(file["scales"])):
             group = file["scales"][str(index)]
@@ -84,11 +137,14 @@ def read_progress(path: Path, config: Config) -> Progress:
             scales.append(ScaleProgress(setup, len(group["direction"]), len(group["frames/tick"])))
         return Progress(
             parts=len(file["parts"]),
-            complete=file.attrs["status"] == "complete",
+            was_complete=file.attrs["status"] == "complete",
             traces=len(file.get(TRACES, ())),
             calibration=calibration,
             scales=scales,
             warnings=read_warnings(file),
+            first_seed=int(file.attrs["seed"]),
+            wanted=json.loads(file.attrs.get("trials_wanted", "[]")),
+            batch_wanted=json.loads(file.attrs.get("batch_trials_wanted", "{}")),
         )
 
 

@@ -48,13 +48,13 @@ class ScaleRunner:
         tuned = TunedRig(bench.rig, self.calibration, self.tunings, self.origin)
         self._drive = self._plan.schedule.setpoints(tuned)
 
-    def begin(self) -> ScaleProgress:
-        """Enter the λ in the file, with no trials yet."""
+    def begin(self, trials: int) -> ScaleProgress:
+        """Enter the λ in the file, with none of its `trials` yet."""
         plan, config, path = self._plan, self._bench.config, scale_path(self.index)
         setup = ScaleSetup(
             tunings=self.tunings,
             layout=plan.layout,
-            trials=plan.trials,
+            trials=trials,
             alternates=plan.alternates,
             quiet=plan.layout.ticks - 1 if plan.schedule.is_static else plan.layout.lead,
             origin=self.origin,

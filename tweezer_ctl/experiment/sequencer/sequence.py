@@ -1,17 +1,22 @@
 """The order of a run's steps."""
 
 from dataclasses import replace
+from pathlib import Path
 
+from tweezer_ctl.base.errors import CalibrationError, InputError
 from tweezer_ctl.calibration import recheck, reuse
 from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.calibration.procedure import measure_calibration
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.calibration.tuning import Tuner
+from tweezer_ctl.config import Config
+from tweezer_ctl.config.blind import blind
 from tweezer_ctl.config.plan import Plan, make_plan
 from tweezer_ctl.config.plan.limits import Reach, check_limits
 from tweezer_ctl.experiment.sequencer.forecast import seconds_left
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.scale import ScaleRunner
+from tweezer_ctl.experiment.sequencer.sharing import Sharing
 from tweezer_ctl.physics.calibration import Calibration, Tuning
 from tweezer_ctl.rig import Bench
 from tweezer_ctl.storage import Edit, Journal
@@ -21,9 +26,12 @@ from tweezer_ctl.storage.runfile.log import set_warnings
 class Sequence:
     """It knows the rig only through the bench, and journals all that it learns."""
 
-    def __init__(self, bench: Bench, journal: Journal, progress: Progress) -> None:
+    def __init__(
+        self, bench: Bench, journal: Journal, progress: Progress, sharing: Sharing
+    ) -> None:
         self._bench, self._config, self._write = bench, bench.config, journal.write
-        self._journal = journal
+        self._journal, self._sharing = journal, sharing
+        self.began_trials = False
         self._progress, self._warnings = progress, list(progress.warnings)
         self._probe = Probe(bench, journal.write, progress.traces)
 
@@ -31,7 +39,7 @@ class Sequence:
         """Calibrate, then tune and play each λ that has trials left."""
         self._bench.observer.forecast(expected_seconds)
         calibration = self._calibrate()
-        plan = self._checked_plan(calibration)
+        plan = self._progress.planned(self._checked_plan(calibration))
         tuner = Tuner(self._probe, self._config, calibration)
         begun = self._progress.scales
         tunings = [tuning for state in begun for tuning in state.setup.tunings]
@@ -48,34 +56,62 @@ class Sequence:
                 calibration = replace(calibration, tunings=list(tunings))
                 scale = self._scale(index, found, found[-1].offset.value, calibration)
                 self._warn(*tuner.warnings, *scale.warnings())
-                state = scale.begin()
+                state = scale.begin(planned.trials)
+            self.began_trials = True
             scale.play(state, self._progress.parts)
 
     def calibrate_only(self) -> Calibration:
         """A calibration with the drive for each λ, and no trials."""
         config, bench = self._config, self._bench
         tuning = len(config.lambdas) * config.calibration.duration
-        bench.observer.forecast(survey_seconds(config) + tuning)
-        calibration = self._keep(measure_calibration(self._probe, config))
+        bench.observer.forecast(survey_seconds(config, self._sharing.covers) + tuning)
+        calibration = self._measure()
         tuner = Tuner(self._probe, config, calibration)
         tunings = [tuner.tune(index) for index in range(len(config.lambdas))]
         warnings = calibration.warnings + tuner.warnings
         return self._keep(replace(calibration, tunings=tunings, warnings=warnings))
 
     def _calibrate(self) -> Calibration:
-        config, known = self._config, self._progress.calibration
-        if known is None and config.calibration.file is None:
-            return self._keep(measure_calibration(self._probe, config))
-        if known is None:
+        """The first that serves: the file's own, the config's, an earlier run's, or a new one."""
+        config, lender = self._config, self._sharing.lender
+        if known := self._progress.calibration:
+            return self._check(known)
+        if config.calibration.file:
             known = reuse.stored_calibration(config)
-            if reason := recheck.shortfall(known, config):
-                self._warn(f"{config.calibration.file} was not used: {reason}. {recheck.CURE}")
-                return self._keep(measure_calibration(self._probe, config))
-            copied = reuse.copy_traces(config, self._journal.write_patiently)
-            self._probe = Probe(self._bench, self._write, max(copied, self._progress.traces))
-        self._warn(*reuse.age_warnings(known, config))
+            if not (reason := recheck.shortfall(known, config)):
+                return self._adopt(known, config)
+            self._warn(f"{config.calibration.file} was not used: {reason}. {recheck.CURE}")
+        return (lender and self._borrow(lender)) or self._measure()
+
+    def _borrow(self, lender: Path) -> Calibration | None:
+        """Nobody asked for this calibration, so if it does not serve, that stops nothing."""
+        section = self._config.calibration.model_copy(update={"file": lender})
+        config = self._config.model_copy(update={"calibration": section})
+        try:
+            known = reuse.stored_calibration(config)
+            if recheck.shortfall(known, config) or reuse.age_warnings(known, config):
+                return None
+            return self._adopt(known, config)
+        except InputError:
+            self._bench.observer.message(f"{lender} cannot be read, so this run calibrates anew.")
+        except CalibrationError as error:
+            cause = str(error).removesuffix(f" {recheck.START_ANEW}")
+            self._warn(f"The rig has changed since {lender.name}, and was calibrated anew: {cause}")
+        return None
+
+    def _adopt(self, known: Calibration, config: Config) -> Calibration:
+        copied = reuse.copy_traces(config, self._journal.write_patiently)
+        self._probe = Probe(self._bench, self._write, max(copied, self._progress.traces))
+        return self._check(known)
+
+    def _check(self, known: Calibration) -> Calibration:
+        self._warn(*reuse.age_warnings(known, self._config))
         self._probe.settle_for(known.clock.tau)
-        return self._keep(recheck.check_against_bead(self._probe, config, known))
+        return self._keep(recheck.check_against_bead(self._probe, self._config, known))
+
+    def _measure(self) -> Calibration:
+        covers = list(map(blind, self._sharing.covers))
+        return self._keep(measure_calibration(self._probe, self._config, covers))
 
     def _scale(
         self, index: int, tunings: list[Tuning], origin: float, calibration: Calibration

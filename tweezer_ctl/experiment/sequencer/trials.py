@@ -51,12 +51,14 @@ class TrialPlayer:
         bench.device.configure(self._drive.settings)
         settle_ticks = math.ceil((settle + _SETTLE) * clock.tau / clock.tick)
         stopping = False
+        bench.observer.trials_recorded(recorder.done, self._setup.trials)
         with bench.play(self._setpoints, total, settle_ticks) as chunks:
             for chunk in chunks:
                 self._began = (int(chunk.ticks[0]) - chunk.start) * clock.tick
                 alarm = bench.alarms.latest
                 edit, trials, frames = recorder.take(chunk)
                 write(edit)
+                bench.observer.trials_recorded(recorder.done, self._setup.trials)
                 healthy = alarm is None or alarm.stop < chunk.ticks[0] * clock.tick
                 if healthy:
                     self._follow(chunk.frames, trials, frames)

@@ -5,6 +5,7 @@ They are attributes of the root, so that a folder of runs can be listed without 
 
 import json
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 import h5py
@@ -43,3 +44,9 @@ def read_labels(group: h5py.Group) -> Labels:
     attrs = group.attrs
     about = {name: str(attrs.get(name, "")) for name in About.model_fields}
     return Labels(about, *(json.loads(attrs.get(name, "{}")) for name in ("swept", "overrides")))
+
+
+def config_path(config: Config) -> str:
+    """Where the config's file is, whichever folder it was named from."""
+    source = config.source
+    return str((source.folder / Path(source.name).name).resolve())

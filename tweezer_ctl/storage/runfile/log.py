@@ -18,7 +18,7 @@ from tweezer_ctl.rig import Alarm, Bench
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.formats import Format
 from tweezer_ctl.storage.frames import describe_rig
-from tweezer_ctl.storage.runfile.labels import describe_labels
+from tweezer_ctl.storage.runfile.labels import config_path, describe_labels
 
 _PACKAGES = ("tweezer-ctl", "numpy", "scipy", "h5py", "numba")
 _DIED = "the program died, or its disk failed, before it could close the file"
@@ -45,6 +45,7 @@ def begin_file(kind: Format, config: Config, seed: int) -> Edit:
         "/",
         started=_now(),
         config_name=config.source.name,
+        config_path=config_path(config),
         protocol=config.protocol.kind,
         protocol_has_results=config.protocol.has_results(),
         record=config.record,
@@ -82,8 +83,13 @@ def begin_part(edit: Edit, part: int, seed: int, bench: Bench) -> Edit:
 
 
 def end_part(part: int, status: str, reason: str, rig_seconds: float) -> Edit:
-    outcome = {"status": status, "stop_reason": reason, "ended": _now()}
-    return Edit().attrs("/", **outcome).attrs(f"parts/{part}", rig_time_s=rig_seconds, **outcome)
+    edit = set_outcome(part, status, reason).attrs("/", ended=(ended := _now()))
+    return edit.attrs(f"parts/{part}", rig_time_s=rig_seconds, ended=ended)
+
+
+def set_outcome(part: int, status: str, reason: str) -> Edit:
+    outcome = {"status": status, "stop_reason": reason}
+    return Edit().attrs("/", **outcome).attrs(f"parts/{part}", **outcome)
 
 
 def set_warnings(warnings: list[str]) -> Edit:

@@ -44,12 +44,11 @@ def scale_path(index: int) -> str:
 def describe_scale(index: int, setup: ScaleSetup, schedule: Schedule, record: str) -> Edit:
     path, layout = scale_path(index), setup.layout
     recorded = layout.recorded(record)
-    edit = Edit().text(f"{path}/setup", to_text(setup))
+    edit = describe_setup(Edit(), index, setup)
     edit.attrs(
         path,
         lambda_requested=setup.lambda_requested,
         lambda_measured=setup.lambda_.value,
-        trials_requested=setup.trials,
         rows_per_trial=recorded.stop - recorded.start,
         first_step_row=layout.lead - recorded.start,
         steps=layout.steps,
@@ -57,6 +56,11 @@ def describe_scale(index: int, setup: ScaleSetup, schedule: Schedule, record: st
     for name, values in vars(schedule).items():
         edit.array(f"{path}/schedule/{name}", values, schedule.units[name])
     return edit.attrs(f"{path}/schedule", kind=schedule.kind)
+
+
+def describe_setup(edit: Edit, index: int, setup: ScaleSetup) -> Edit:
+    path = scale_path(index)
+    return edit.text(f"{path}/setup", to_text(setup)).attrs(path, trials_requested=setup.trials)
 
 
 def read_scale(group: h5py.Group) -> tuple[ScaleSetup, Schedule]:
