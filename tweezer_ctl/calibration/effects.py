@@ -16,6 +16,7 @@ from tweezer_ctl.calibration.probe import Y_FREQUENCY
 from tweezer_ctl.calibration.survey import Survey
 from tweezer_ctl.physics.rig_model import RigModel
 
+_WIDTH_FORM = 0.01  # leak and drift move the fitted width this much, and the map hardly at all
 _SIGNIFICANT = 3.5  # standard errors
 
 
@@ -91,7 +92,7 @@ def find_effects(survey: Survey, fit: DynamicsFit, mapped: MapFit) -> dict[str, 
 
     add("memory_time_us", "memory_root", microseconds, exponent=2)
     if mapped.bend:
-        width = Measured(1, mapped.bend.relative_error / 2)
+        width = Measured(1, mapped.bend.relative_error / 2).widened(_WIDTH_FORM)
         found["detector_width_nm"] = width.scaled(model.detector.fold * 1e9)
     if mapped.rotation:
         found["detector_rotation_deg"] = mapped.rotation.scaled(180 / math.pi)

@@ -66,12 +66,16 @@ def measure_calibration(probe: Probe, config: Config, covers: Sequence[Config] =
     noise = 1e-9 * math.sqrt(max(fit.best.values["floor"], 0))
     gain_error = max(fit.derive(lambda values: values["gain"]).error, mapped.gain.relative_error)
     verdict = cross_check(active, x, model, gain_error, noise, config)
+    # The mean light is known from about ten independent spells of its flicker.
+    flicker = float(model.effects.get("flicker_percent", 0)) / 100 / math.sqrt(10)
     calibration = Calibration(
         created=datetime.now().astimezone().isoformat(timespec="seconds"),
         rig=rig_identity(config),
         temperature=config.temperature,
         method=verdict.method,
-        detector_gain=Measured(model.detector.gain, abs(model.detector.gain) * gain_error),
+        detector_gain=Measured(
+            model.detector.gain, abs(model.detector.gain) * math.hypot(gain_error, flicker)
+        ),
         detector_offset=Measured(0, 0),
         detector_noise=noise,
         loop_delay=fit.derive(lambda values: to_dynamics(values).unfiltered().signal_delay),

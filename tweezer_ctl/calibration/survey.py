@@ -85,6 +85,14 @@ class Survey:
         stage("Calibrating: drift")
         self.repeats = [self._sine("power", power, top_light, 0.4 * duration)] if raised else []
         self.repeats.append(self._sine("baseline", base, 1.0, duration))
+        if usual:
+            # The loop's tables cannot divide by the sum, so the map must be that of its mean.
+            spread = (self.baseline, self.passive, self.map, self.repeats[-1])
+            sums = [
+                light.usual_sum(t) / (1 + self.model.sum_leak * (self.lights[t.drive.power] - 1))
+                for t in spread
+            ]
+            self.model = replace(self.model, usual_sum=float(np.mean(sums)))
 
     def rate(self, trace: Trace, light: float) -> Measured:
         """κ/γ₀ a tick, by the model as it stands. `light` is rough."""
