@@ -18,6 +18,7 @@ TRACES = "calibration/traces"
 Y_FREQUENCY = 0.618  # of that along x: the two never fall into step, so a scan fills its box
 TURN = 10
 _ATTEMPTS = 4
+_FEWEST_TICKS = 1000  # whatever the tick, a fit needs this many
 _KEPT = ("qpd_x", "qpd_y", "qpd_sum", "aod_x", "power")
 
 
@@ -82,9 +83,10 @@ class Probe:
             power=rounded_power(rig, drive.power),
             noise=round(drive.noise / rig.metres_per_code) * rig.metres_per_code,
         )
+        ticks = max(round(seconds / rig.tick), _FEWEST_TICKS)
         for _ in range(_ATTEMPTS):
             reports = bench.alarms.reports
-            trace = self._attempt(name, drive, round(seconds / rig.tick), reports)
+            trace = self._attempt(name, drive, ticks, reports)
             self._write(Edit().attrs(trace.path, used=bench.alarms.reports == reports))
             if bench.alarms.reports == reports:
                 return trace
