@@ -66,7 +66,7 @@ FAR = {"sim": {"trap_width": "750 nm"}, "distance": "1.5 um", "protocol": {"dura
 
 
 def test_the_first_ctrl_c_finishes_the_trial(tmp_path, afterwards):
-    results = run(tmp_path, observers=[After(1.5, press_ctrl_c())], **FAR)
+    results = run(tmp_path, observers=[After(2.3, press_ctrl_c())], **FAR)  # in the second trial
     assert (results.status, results.scales[0].trials) == ("interrupted", 2)
     assert [path.name for path in tmp_path.iterdir()] == ["run.h5"]
     assert_safe(afterwards)
