@@ -55,14 +55,17 @@ def take_first_look(probe: Probe, duration: float) -> FirstLook:
 
 
 def _step(probe: Probe, seconds: float) -> tuple[Trace, Response]:
-    rig = probe.rig
+    rig, largest = probe.rig, probe.rig.max_deflection / 2
     for size, frequency, longer in _STEPS:
-        size = min(size, rig.max_deflection / 2)
+        size = min(size, largest)
         drive = Drive(power=rig.baseline_power, amplitude=size, frequency=frequency, square=True)
         trace = probe.record("steps", drive, longer * seconds)
         fit = fit_slow(rig.code_to_volts(trace.codes["qpd_x"]), trace.trap, delay=1)
         if fit.gain.relative_error < _GOOD_ENOUGH or rig.tick / fit.relaxation.value < _SLOW:
             break
+        if fit.gain.relative_error < _NO_ANSWER:
+            # The detector's range is not yet known, but any run needs it to span a few σ.
+            largest = min(largest, max(size, 3 * math.sqrt(fit.variance().value)))
     if fit.gain.relative_error > _NO_ANSWER:
         raise CalibrationError(
             f"the QPD's x signal does not follow steps of the trap of ±{size * 1e9:.0f} nm. Check "

@@ -48,6 +48,7 @@ def _map(fits: Fits, ax: Axes) -> None:
 
 
 def _response(fits: Fits, ax: Axes) -> None:
+    ax.set(title="Response", ylabel="amplitude over an ideal rig's")
     (x, trap), dynamics, rate = (
         fits.trace("delay"),
         fits.record.rig_model.dynamics,
@@ -59,10 +60,10 @@ def _response(fits: Fits, ax: Axes) -> None:
     with np.errstate(divide="ignore"):
         seen, error = np.abs(spectra.response[:-1]) / ideal, 1 / (weight * ideal)
     _against_frequency(fits, ax, np.abs(dynamics.response(OMEGA, rate)) / ideal, seen, error)
-    ax.set(title="Response", ylabel="amplitude over an ideal rig's")
 
 
 def _spectrum(fits: Fits, ax: Axes) -> None:
+    ax.set(title="Thermal spectrum", ylabel="power over an ideal rig's")
     record, (x, trap), rate = fits.record, fits.trace("passive"), fits.rate("passive")
     spectra = reduce_trace(x, trap, rate, 0)
     diffusion, floor = record.diffusion.value * fits.rig.tick, record.detector_noise**2
@@ -73,7 +74,6 @@ def _spectrum(fits: Fits, ax: Axes) -> None:
     with np.errstate(divide="ignore"):
         seen = np.exp(spectra.log_noise) / ideal
         _against_frequency(fits, ax, real / ideal, seen, seen / spectra.noise_weight)
-    ax.set(title="Thermal spectrum", ylabel="power over an ideal rig's")
 
 
 def _against_frequency(

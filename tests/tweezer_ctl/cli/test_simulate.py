@@ -40,6 +40,11 @@ def assert_sd(found, expected, repeats, kurtosis=3):
     assert found["error"] == pytest.approx(expected, rel=4 * error)
 
 
+def offset_error(lambda_, trials):
+    """The reference has no detector. A run's offset is the mean position over its waits of 5 τ."""
+    return 5 * math.sqrt(2 / (5 * trials)) / lambda_
+
+
 def test_the_reference_table(simulate):
     # 20,000 forward pulls serve Jarzynski, and split into the table's 10,000 a direction.
     config = f"lambdas: {list(REFERENCE)}\nprotocol: {{trials: 20000, directions: forward}}\n"
@@ -49,7 +54,8 @@ def test_the_reference_table(simulate):
         mean_work, crooks_sd, bias, jarzynski_sd = row
         assert scale["lambda"] == lambda_
         assert_mean(scale["mean_work"], mean_work, repeats, 0.0003)
-        assert_sd(scale["mean_work"], math.sqrt(2 * mean_work / 20_000), repeats)
+        scatter = math.hypot(math.sqrt(2 * mean_work / 20_000), offset_error(lambda_, 20_000))
+        assert_sd(scale["mean_work"], scatter, repeats)
         assert_sd(scale["split_crooks"], crooks_sd, repeats)
         assert_mean(scale["delta_f"]["jarzynski"], bias, repeats, jarzynski_sd / math.sqrt(1000))
         # Rare low trials give Jarzynski a kurtosis of 8 to 25. This is the strict end of that.
@@ -62,9 +68,12 @@ def test_the_reference_table(simulate):
 def test_real_reverse_pulls_and_the_cost_of_a_short_wait(simulate):
     result = document(simulate("protocol: {trials: 20000, equilibrate: 5 tau}", "--json"))
     (scale,) = result["scales"]
-    assert_sd(scale["delta_f"]["crooks"], REFERENCE[1][1], 100)
+    scatter = math.hypot(REFERENCE[1][1], offset_error(1, 20_000))
+    assert_sd(scale["delta_f"]["crooks"], scatter, 100)
     assert_mean(scale["delta_f"]["bar"], 0, 100)
-    assert scale["trials_needed"]["crooks"] == pytest.approx(20_000 * (0.048 / 0.05) ** 2, rel=0.15)
+    assert scale["trials_needed"]["crooks"] == pytest.approx(
+        20_000 * (scatter / 0.05) ** 2, rel=0.15
+    )
     assert scale["seconds_per_trial"] == pytest.approx((155 + 777) * 20e-6)
     assert any("will differ by -0.067 kT" in text for text in result["warnings"])
 
