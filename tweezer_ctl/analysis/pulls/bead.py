@@ -53,7 +53,7 @@ def measure_bead(position: Floats, command: Command, shares_unit: bool) -> Bead:
     usable = command.known & np.isfinite(position)
     if usable.sum() < 100:
         raise InputError("too few of its rows can be used. Give a longer recording.")
-    is_steady = len(moves) == 1
+    is_steady = bool(moves.duration.max() > len(centre) / 2)
     wild = 0
     for again in (True, False):
         fit = ResponseFit(position, centre, usable, is_steady)
@@ -82,7 +82,7 @@ def measure_bead(position: Floats, command: Command, shares_unit: bool) -> Bead:
     del left, lag
     steady_lag = None
     if is_steady and (not waits or len(waits.start) < 2):
-        steady_lag = float(np.mean(position, where=usable) * moves.distance[0])
+        steady_lag = float(np.mean(position, where=usable) * moves.distance.sum())
     checked, travel = fit.at(motion.relaxation.value), float(np.ptp(centre)) / motion.sigma
     gain = find_gain(response, checked, motion.relaxation, shares_unit, steady_lag, travel)
     if waits:
@@ -144,7 +144,8 @@ def _offset_in_motion(
     is_near_one = not gain.is_relative and abs(abs(factor) - 1) < 0.2
     pivot = float(centre[0]) * is_near_one
     source, mean = "assumed", Measured((math.copysign(1, factor) - factor) * pivot, 0)
-    goes_both_ways = np.ptp(np.sign(command.moves.distance)) > 0
+    distances = command.moves.distance
+    goes_both_ways = abs(distances.sum()) < np.abs(distances).sum() / 2
     if goes_both_ways and (gain.factor.error or abs(seen.value) > _SURE * seen.error):
         source, mean, pivot = "symmetry", seen, middle
     time, smooth, values, errors = np.array([[0], [mean.value], [seen.value], [seen.error]])

@@ -27,11 +27,17 @@ from tweezer_ctl.physics.protocols.schedule import Floats
 _LIGHT_NOISE = 1 / 50  # of the trap's range, below which each move is timed by itself
 _DEEPEST = 3  # times that a record is divided in search of other protocols
 _SMALLEST_PART = 0.05  # of a record, in which another protocol is looked for
+_MOST_KINDS = 24
 _ASTRAY = 6  # standard errors by which the column may leave the protocol
 _HEAVY_NOISE = 0.5  # of a move's distance, from which it cannot be timed by itself
 _NO_MOVE = (
     "the trap's column shows no move that stands out from its noise. Check that --trap names the "
     "trap's position along the pull, and that the two columns are not swapped."
+)
+IRREGULAR = (
+    f"the trap's moves are not whole repeats of a few pulls, {FEWEST_TRIALS} or more in one "
+    "direction. Check that --trap names the trap's position, that the two columns are not "
+    "swapped, and that no feedback moves the trap."
 )
 UNTIMED = (
     "the noise on the trap hides when each pull starts, and the pulls are too few or too unevenly "
@@ -133,6 +139,8 @@ def _without_noise(
         between = slice(moves.stop[n] + 1, moves.start[n + 1])
         if len(lost := np.flatnonzero(~known[between])):
             centre[between][lost[-1] :] = moves.before[n + 1]
+    if windowed:
+        known = known & ~_blurred_ends(moves, noise, size)
     known = _less_odd(known, moves, groups) & ~_astray(trap, centre, moves, noise)
     return Command(rows, centre, known, moves, groups, noise)
 
@@ -144,13 +152,23 @@ def _whole(moves: Moves, known: Mask, windowed: bool) -> Rows:
 
 
 def _repeated(groups: list[Rows], windowed: bool) -> list[Rows]:
-    return [group for group in groups if windowed or len(group) >= FEWEST_TRIALS]
+    groups = [group for group in groups if windowed or len(group) >= FEWEST_TRIALS]
+    if len(groups) > _MOST_KINDS:
+        raise InputError(IRREGULAR)
+    return groups
 
 
 def _less_odd(known: Mask, moves: Moves, groups: list[Rows]) -> Mask:
     """A move that is like no other may be where rows were lost, so what the trap did is unknown."""
     odd = moves[np.setdiff1d(np.arange(len(moves)), np.concatenate([[], *groups]))]
     return known & ~covered(len(known), odd.start + 1, np.maximum(odd.stop, odd.start + 2))
+
+
+def _blurred_ends(moves: Moves, noise: float, size: int) -> Mask:
+    """Where the noise hides whether a drag has begun or ended."""
+    share = np.minimum(_ASTRAY * noise / np.abs(moves.distance).clip(1e-300), 1 / 8)
+    ends, reach = np.append(moves.start, moves.stop), np.tile(share * moves.duration, 2).astype(int)
+    return covered(size, ends - reach, ends + reach)
 
 
 def _astray(trap: Floats, centre: Floats, moves: Moves, noise: float) -> Mask:

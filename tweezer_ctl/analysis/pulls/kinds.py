@@ -10,6 +10,7 @@ from tweezer_ctl.physics.protocols.schedule import Floats
 
 _ALIKE = 0.03  # relative difference in distance or duration, or in shape, that is still one pull
 _ERRORS = 4  # standard errors by which two moves may differ besides
+_MOST_SCATTER = 5  # times all that, if a computer timed them and they all differ
 _QUICKER = 1.5  # times, from which the way back is taken to be no pull
 
 
@@ -47,7 +48,9 @@ def _clusters(values: Floats, tolerance: Floats, group: Rows) -> list[Rows]:
     for part in np.split(order, np.flatnonzero(np.diff(values[order]) > tolerance[order][1:]) + 1):
         # Moves with rows missing can form a chain that leads away from the rest.
         off = values[part] - np.median(values[part])
-        near = np.abs(off) <= max(np.median(tolerance[part]), _ERRORS * robust_sd(off))
+        least = float(np.median(tolerance[part]))
+        reach = np.clip(_ERRORS * robust_sd(off), least, _MOST_SCATTER * least)
+        near = np.abs(off) <= max(reach, np.abs(off).min())
         found.append(np.sort(part[near]))
         if not near.all():
             found += _clusters(values, tolerance, part[~near])

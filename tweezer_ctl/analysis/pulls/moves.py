@@ -11,9 +11,10 @@ from scipy.ndimage import uniform_filter1d
 from tweezer_ctl.analysis.pulls.series import BATCH, Mask, Rows, bridged, runs
 from tweezer_ctl.physics.protocols.schedule import Floats
 
-_RUNG = 7  # noise widths between the levels whose crossings show a move, so that noise spans one
+_RUNG = 7  # noise widths between the levels whose crossings show a move, which noise seldom spans
+_SAFE_RUNG = 12  # if there is room: noise never spans that, however slow the move
 _CLEAR = 34  # noise widths in the column's range: its own 9, and over three rungs of the trap's
-_MOST_RUNGS = 256
+_RUNGS, _MOST_RUNGS = 256, 2**14
 _PAUSE = 4  # times the interval between the steps around it, from which a pause is a wait
 _EDGE = 0.15  # share of a move, at each end, that is too near the wait to time it by
 
@@ -70,15 +71,20 @@ def noisy_moves(trap: Floats, noise: float, ample: int = 0) -> Moves:
     Smoothing over `ample` samples does no harm, and may show smaller moves than the largest.
     """
     smooth, width = _smoothed(trap, noise, ample)
-    rung = max(_RUNG * noise / math.sqrt(width), float(np.ptp(smooth)) / _MOST_RUNGS)
-    rows, climbs = _climbs(smooth, rung) if np.ptp(smooth) > 2 * rung else _NO_CLIMBS
+    span, left = float(np.ptp(smooth)), noise / math.sqrt(width)
+    finest = max(float(np.clip(span / 8, _RUNG * left, _SAFE_RUNG * left)), span / _MOST_RUNGS)
+    rung = max(finest, span / _RUNGS)
+    rows, climbs = _climbs(smooth, rung) if span > 2 * rung else _NO_CLIMBS
     # Hum and filtered noise are larger than they look from sample to sample. Unlike the moves,
     # they turn less often on a coarser ladder.
-    while np.ptp(smooth) > 8 * rung:
+    while span > 8 * rung:
         coarser = _climbs(smooth, 2 * rung)
         if _turns(climbs) <= 1.1 * _turns(coarser[1]) + 2:
             break
         rung, (rows, climbs) = 2 * rung, coarser
+    # Pulls that all go one way add up to a range that is far more than any of them.
+    while rung > 2 * finest and _turns((finer := _climbs(smooth, rung / 2))[1]) < 3:
+        rung, (rows, climbs) = rung / 2, finer
     first, last = _join(rows, rows + 1, np.sign(climbs), slack=2 * width)
     rungs = np.abs(np.add.reduceat(climbs, first)) if len(first) else first
     starts, stops, rungs = rows[first][rungs > 1], rows[last][rungs > 1] + 1, rungs[rungs > 1]
@@ -106,6 +112,9 @@ def _join(starts: Rows, stops: Rows, signs: NDArray[Any], slack: int) -> tuple[R
     pauses, turns = starts[1:] - stops[:-1], signs[1:] != signs[:-1]
     within, is_step = np.pad(np.where(turns, 0, pauses), 1), stops - starts == 1
     usual = np.maximum(within[:-2] * is_step[:-1], within[2:] * is_step[1:])
+    # A wait that lies on a rung is cut in two by it, and neither half is the other's measure.
+    earlier, later = np.pad(within, 1)[:-4], np.pad(within, 1)[4:]
+    usual = np.where(earlier * later > 0, np.minimum(usual, np.maximum(earlier, later)), usual)
     ends = np.flatnonzero(turns | (pauses > _PAUSE * usual + slack))
     return np.append(0, ends + 1), np.append(ends, len(starts) - 1)
 

@@ -47,7 +47,7 @@ class Recording:
             return f"{samples:,.0f} samples" if samples >= 100 else f"{samples:.3g} samples"
         seconds = samples / self.rate
         size, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-        return f"{seconds * size:.4g} {unit}"
+        return f"{seconds:,.0f} s" if seconds >= 1000 else f"{seconds * size:.4g} {unit}"
 
     def length(self, value: float) -> str:
         """A length in the position's unit, in words."""

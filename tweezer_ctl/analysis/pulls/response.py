@@ -13,7 +13,7 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 SHORTEST_RELAXATION = 0.3  # samples. The bead has then forgotten one sample by the next
-_MOST_ROWS = 100_000
+_MOST_ROWS, _ROWS_TO_SEARCH = 100_000, 20_000
 _PARTS = 20  # of the record, left out in turn for the errors
 _SURE = 4.5  # standard errors, which Student's t with so many parts exceeds once in 4,000
 
@@ -66,16 +66,19 @@ class ResponseFit:
     def best(self) -> Response:
         """With the relaxation time that fits the mean motion best."""
         limits = np.log([SHORTEST_RELAXATION, max(len(self._centre) / 30, 1)])
+        stride = len(self._rows) // _ROWS_TO_SEARCH + 1
         found = minimize_scalar(
-            lambda log: self.at(math.exp(log)).misfit, bounds=limits, options={"xatol": 0.02}
+            lambda log: self.at(math.exp(log), stride).misfit,
+            bounds=limits,
+            options={"xatol": 0.02},
         )
         return self.at(math.exp(found.x))
 
-    def at(self, relaxation: float) -> Response:
+    def at(self, relaxation: float, stride: int = 1) -> Response:
         """With this relaxation time."""
-        rows = self._rows
+        rows, position = self._rows[::stride], self._position[::stride]
         lag = model_lag(self._centre, relaxation)[rows]
-        terms = np.stack([self._centre[rows], lag, rows * (not self._steady), self._position], 1)
+        terms = np.stack([self._centre[rows], lag, rows * (not self._steady), position], 1)
         middle, size = terms.mean(axis=0), terms.std(axis=0)
         size[size <= 1e-9 * np.abs(middle)] = np.inf
         scaled = np.column_stack([np.ones(len(rows)), (terms - middle) / size])

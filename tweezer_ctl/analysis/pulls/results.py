@@ -7,6 +7,7 @@ from typing import Any
 from tweezer_ctl.analysis.estimates import WorkResult
 from tweezer_ctl.analysis.pulls.bead import Offset
 from tweezer_ctl.analysis.pulls.delay import Delay
+from tweezer_ctl.analysis.pulls.excerpt import Excerpt
 from tweezer_ctl.analysis.pulls.fluctuations import Fluctuations
 from tweezer_ctl.analysis.pulls.recording import Recording
 from tweezer_ctl.analysis.pulls.response import Gain
@@ -15,18 +16,7 @@ from tweezer_ctl.base.measured import to_json
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Excerpt:
-    """A few pulls as they were read, for a figure. Lengths are in σ from the first one's start."""
-
-    time: Floats
-    position: Floats
-    trap: Floats
-    centre: Floats
-    pulls: list[tuple[int, int, int]]  # the start, stop and direction of each
-
-
-@dataclass(kw_only=True, eq=False)
+@dataclass(kw_only=True, eq=False, repr=False)
 class PullResult(WorkResult):
     """One kind of pull. Lengths are in the position's unit, and times in samples."""
 
@@ -56,6 +46,10 @@ class PullResult(WorkResult):
     def reverse_work(self) -> Floats:
         """Not negated. It is empty if the pulls go one way."""
         return self.reverse.work if self.reverse else self.forward.work[:0]
+
+    def __repr__(self) -> str:
+        bar = self.delta_f.bar
+        return f"<PullResult: {self.trials} pulls, mean work {self.mean_work}, BAR {bar}>"
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -10,13 +10,13 @@ from tweezer_ctl.analysis.budget import Budget
 from tweezer_ctl.analysis.estimates import add_estimates, disagree
 from tweezer_ctl.analysis.pulls import remarks
 from tweezer_ctl.analysis.pulls.bead import Bead, measure_bead
-from tweezer_ctl.analysis.pulls.command import Command, find_commands
+from tweezer_ctl.analysis.pulls.command import IRREGULAR, Command, find_commands
 from tweezer_ctl.analysis.pulls.delay import ASSUMED, Delay, advanced, measure_delay
-from tweezer_ctl.analysis.pulls.kinds import Kind
+from tweezer_ctl.analysis.pulls.excerpt import excerpt
 from tweezer_ctl.analysis.pulls.moves import Moves
 from tweezer_ctl.analysis.pulls.recording import Recording, read_recording
 from tweezer_ctl.analysis.pulls.response import model_lag
-from tweezer_ctl.analysis.pulls.results import Excerpt, PullResult, PullResults
+from tweezer_ctl.analysis.pulls.results import PullResult, PullResults
 from tweezer_ctl.analysis.pulls.selection import select_pulls, select_windows, steady_stretches
 from tweezer_ctl.analysis.pulls.work import measure_work
 from tweezer_ctl.base.errors import InputError
@@ -25,8 +25,7 @@ from tweezer_ctl.base.tables.limits import within_memory
 from tweezer_ctl.physics.estimators.checks import FEWEST_TRIALS
 from tweezer_ctl.physics.protocols.schedule import Floats
 
-_MOST_KINDS = 24
-_EXCERPT_POINTS = 1500
+_WORTH_SAYING = 0.005  # share of the rows
 
 
 def summarise_file(
@@ -67,14 +66,18 @@ def summarise_recording(
             f"the bead's diffusion changes after {recording.span(stretches[0].stop)}, as with "
             f"another λ or another bead. The {len(stretches)} parts were analysed apart."
         )
+    unexplained = np.zeros(size, bool)
     for rows in stretches:
         try:
             commands = find_commands(recording.trap, rows, windowed=bool(window))
         except InputError as error:
             failures.append((rows, str(error)))
             continue
+        if commands[0].noise:
+            unexplained[rows] = np.isfinite(recording.trap[rows])
         while commands:
             command = commands.pop(0)
+            unexplained[command.rows] &= ~command.known
             try:
                 _add_part(results, recording, command, samples, delay)
             except InputError as error:
@@ -86,7 +89,14 @@ def summarise_recording(
     for rows, cause in failures:
         span = f"{recording.span(rows.start)} to {recording.span(rows.stop)}"
         results.file_warnings.append(f"the part from {span} is left out: {cause}")
+    if (share := unexplained.mean()) > _WORTH_SAYING:
+        results.file_warnings.append(
+            f"{share:.1%} of the rows are set aside (the first after "
+            f"{recording.span(unexplained.argmax())}). There the trap is out of step with the "
+            "pulls, as around missing rows, or does something else."
+        )
     _add_remarks(results)
+    results.file_warnings = list(dict.fromkeys(results.file_warnings))
     return results
 
 
@@ -110,7 +120,7 @@ def _add_part(
         chosen = select_windows(command, bead, left, window)
     else:
         chosen = select_pulls(command, bead, left)
-    if not chosen.kinds or len(chosen.kinds) > _MOST_KINDS:
+    if not chosen.kinds:
         raise InputError(_why_no_pulls(command.moves, recording, window))
     lag = model_lag(command.centre, bead.motion.relaxation.value)
     for kind in chosen.kinds:
@@ -133,7 +143,7 @@ def _add_part(
             delay=delay,
             trap_noise=command.noise * factor,
             first_row=command.rows.start,
-            excerpt=_excerpt(position, recording.trap, command, bead, chosen.pulls, kind),
+            excerpt=excerpt(position, recording.trap, command, bead, chosen.pulls, kind),
         )
         _add_work(result)
         results.scales.append(result)
@@ -144,19 +154,13 @@ def _add_part(
         )
     if chosen.left_out:
         results.file_warnings.append(
-            f"{chosen.left_out:,} of {len(chosen.pulls):,} {'windows' if window else 'moves'} are "
-            "left out: they are unfinished, have rows missing, or are like too few of the others."
+            f"{chosen.left_out:,} of {len(chosen.pulls):,} {'windows' if window else 'moves'} "
+            "left out, as unfinished, short of rows, or like too few of the others."
         )
     if bead.wild:
         results.file_warnings.append(
             f"in {bead.wild:,} stretches the position is further from the trap than heat can take "
             "a bead, as after a glitch or a collision. They are left out."
-        )
-    if command.noise and (share := bead.usable.sum() / np.isfinite(position).sum()) < 0.999:
-        results.file_warnings.append(
-            f"{1 - share:.1%} of the rows up to {recording.span(command.rows.stop)} are set aside: "
-            "there the trap is out of step with the pulls, as around missing rows, or does "
-            "something else."
         )
 
 
@@ -207,30 +211,7 @@ def _why_no_pulls(moves: Moves, recording: Recording, window: int) -> str:
         return (
             f"the trap moves only {'once' if len(moves) == 1 else f'{len(moves)} times'}, for up "
             f"to {longest}, and an estimate needs {FEWEST_TRIALS} like pulls in one direction. "
-            "To cut a long steady drag into pieces, give their length, as in --window 200ms."
+            "To cut a long steady drag into pieces, give their length, as in --window 200ms. "
+            "Otherwise check that the two columns are not swapped."
         )
-    return (
-        f"the trap's {len(moves):,} moves are not whole repeats of a few pulls, {FEWEST_TRIALS} or "
-        "more in one direction. Check that --trap names the trap's position, that the two columns "
-        "are not swapped, and that no feedback moves the trap."
-    )
-
-
-def _excerpt(
-    position: Floats, trap: Floats, command: Command, bead: Bead, pulls: Moves, kind: Kind
-) -> Excerpt:
-    first, last = kind.forward[[0, 2]]
-    lead = min(pulls.start[first], (pulls.start[last] - pulls.start[first]) // 6)
-    low, high = pulls.start[first] - lead, pulls.stop[last] + 1
-    rows = np.arange(low, high, (high - low) // _EXCERPT_POINTS + 1)
-    origin, factor = pulls.before[first], bead.gain.factor.value
-    centre, applied = ((c[rows] - origin) * factor for c in (command.centre, trap[command.rows]))
-    x = position[rows] - bead.offset.at(rows.astype(float)) - bead.gain.follows * origin
-    scale = math.copysign(1 / bead.motion.sigma, factor * pulls.distance[first])
-    shown = [
-        (int(pulls.start[n]), int(pulls.stop[n]), sign)
-        for sign, way in ((1, kind.forward), (-1, kind.reverse))
-        for n in way[(way >= first) & (way <= last)]
-    ]
-    x += centre * bead.gain.is_relative
-    return Excerpt(rows.astype(float), x * scale, applied * scale, centre * scale, shown)
+    return IRREGULAR
