@@ -14,7 +14,7 @@ from tweezer_ctl.physics.protocols.schedule import Floats
 _RUNG = 7  # noise widths between the levels whose crossings show a move, which noise seldom spans
 _SAFE_RUNG = 12  # if there is room: noise never spans that, however slow the move
 _CLEAR = 34  # noise widths in the column's range: its own 9, and over three rungs of the trap's
-_RUNGS, _MOST_RUNGS = 256, 2**14
+_FEW_RUNGS, _RUNGS, _MOST_RUNGS = 24, 256, 2**14
 _PAUSE = 4  # times the interval between the steps around it, from which a pause is a wait
 _EDGE = 0.15  # share of a move, at each end, that is too near the wait to time it by
 
@@ -77,9 +77,10 @@ def noisy_moves(trap: Floats, noise: float, ample: int = 0) -> Moves:
     rows, climbs = _climbs(smooth, rung) if span > 2 * rung else _NO_CLIMBS
     # Hum and filtered noise are larger than they look from sample to sample. Unlike the moves,
     # they turn less often on a coarser ladder.
+    fewest = _turns(_climbs(smooth, span / _FEW_RUNGS)[1]) if span > _FEW_RUNGS * rung else math.inf
     while span > 8 * rung:
         coarser = _climbs(smooth, 2 * rung)
-        if _turns(climbs) <= 1.1 * _turns(coarser[1]) + 2:
+        if _turns(climbs) <= 1.1 * min(_turns(coarser[1]), fewest) + 2:
             break
         rung, (rows, climbs) = 2 * rung, coarser
     # Pulls that all go one way add up to a range that is far more than any of them.
