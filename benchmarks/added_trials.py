@@ -1,9 +1,9 @@
 """Whether added trials give the result of one long run, with errors that cover.
 
-    python benchmarks/added_trials.py [--repeats 100]
+    python benchmarks/added_trials.py [--repeats 30]
 
-Each repeat has its own seed and calibration. A pull is run with 151 trials at each λ, and gets 7,
-then 242 more. A long run of 400 has the same seed, so it shares the calibration, and at the first
+Each repeat has its own seed and calibration. A pull is run with 151 trials at each of ten λs, and
+gets 249 more. A long run of 400 has the same seed, so it shares the calibration, and at the first
 λ the first 151 trials. Both are held to the pull's closed form and to its ΔF of 0.
 """
 
@@ -17,11 +17,11 @@ import numpy as np
 
 from tweezer_ctl import load_config, run_experiment
 
-FIRST, ADDED, DISTANCE = 151, (7, 242), 3.0
-TOTAL = FIRST + sum(ADDED)
+FIRST, ADDED, DISTANCE = 151, 249, 3.0
+TOTAL = FIRST + ADDED
 CONFIG = {
     "calibration": {"duration": "1 s", "efficiency_span": "0 nm"},
-    "lambdas": [2, 4, 8],
+    "lambdas": [2, 3, 4, 5, 6, 7, 8, 9, 10, 11],
     "protocol": {"distance": f"{DISTANCE} sigma", "duration": "1 tau", "trials": FIRST},
     "record": "protocol",
 }
@@ -34,8 +34,7 @@ def closed_form(lambda_: float) -> float:
 def one_repeat(seed: int, folder: Path, scores: dict[str, list[float]]) -> None:
     config = load_config(CONFIG, {"device.seed": seed})
     run_experiment(config, folder / "added.h5", report=False)
-    for trials in ADDED:
-        added = run_experiment(config, folder / "added.h5", add_trials=trials, report=False)
+    added = run_experiment(config, folder / "added.h5", add_trials=ADDED, report=False)
     at_once = load_config(config, {"protocol.trials": TOTAL})
     long = run_experiment(at_once, folder / "long.h5", report=False)
     for name, results in (("added", added), ("long", long)):
@@ -75,12 +74,12 @@ def show(scores: dict[str, list[float]], repeats: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=100)
+    parser.add_argument("--repeats", type=int, default=30)
     repeats, scores = parser.parse_args().repeats, defaultdict(list)
     for seed in range(1, repeats + 1):
         with tempfile.TemporaryDirectory() as folder:
             one_repeat(seed, Path(folder), scores)
-        if seed % 10 == 0 or seed == repeats:
+        if seed % 2 == 0 or seed == repeats:
             show(scores, seed)
 
 

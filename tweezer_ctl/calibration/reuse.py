@@ -16,6 +16,7 @@ from tweezer_ctl.config import Config
 from tweezer_ctl.physics.calibration import Calibration, from_text, to_text
 from tweezer_ctl.storage import Edit, journal_path
 from tweezer_ctl.storage.formats import CALIBRATION, RUN, open_any
+from tweezer_ctl.storage.stored import file_state
 
 
 def store_calibration(edit: Edit, calibration: Calibration) -> Edit:
@@ -79,20 +80,12 @@ def _load_once(path: Path, *states: object) -> Calibration:
     return load_calibration(path)
 
 
-def _state(path: Path) -> tuple[int, ...] | None:
-    try:
-        found = path.stat()
-    except (OSError, ValueError):
-        return None
-    return found.st_dev, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
-
-
 def stored_calibration(config: Config) -> Calibration:
     """The calibration that the config names. One from another rig is refused."""
     path, place = config.calibration.file, ("calibration", "file")
     assert path is not None
     try:
-        calibration = _load_once(path, _state(path), _state(journal_path(path)))
+        calibration = _load_once(path, file_state(path), file_state(journal_path(path)))
     except InputError as error:
         raise InputError(config.problem(place, str(error))) from None
     if found := differences(calibration, rig_identity(config)):

@@ -2,7 +2,9 @@
 
 import math
 import re
+import time
 import traceback
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Integral
@@ -21,6 +23,9 @@ HDF5_ERRORS = (OSError, RuntimeError, KeyError, ValueError)
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _READ_BYTES = 2**21
+_CLOCK_STEP = 0.02  # s: two writes this close may get the same time
+# Continuing a run opens its file five times, and the check of its structure is most of that.
+_sound: deque[tuple[int, ...]] = deque(maxlen=16)
 _RESTORE = "Copy it again from the original or from a backup."
 
 
@@ -55,8 +60,7 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
     with file:
         try:
             # Done first because h5py's `get` and `in` take a damaged object for an absent one.
-            with HeapCheckingFile(path) as checking, h5py.File(checking, "r") as same_file:
-                _items(same_file)
+            _check_structure(path)
         except HDF5_ERRORS as error:
             raise InputError(_damaged(path, error)) from None
         try:
@@ -65,6 +69,24 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
             if not _raised_by_h5py(error):
                 raise
             raise InputError(_damaged(path, error)) from None
+
+
+def _check_structure(path: Path) -> None:
+    if (state := file_state(path)) in _sound:
+        return
+    with HeapCheckingFile(path) as checking, h5py.File(checking, "r") as file:
+        _read_attributes(_items(file))
+    if state and time.time() - state[-1] / 1e9 > _CLOCK_STEP:
+        _sound.append(state)
+
+
+def file_state(path: Path) -> tuple[int, ...] | None:
+    """It changes whenever the file is written to or replaced. None if there is no file."""
+    try:
+        found = path.stat()
+    except (OSError, ValueError):
+        return None
+    return found.st_dev, found.st_ino, found.st_size, found.st_ctime_ns, found.st_mtime_ns
 
 
 def _damaged(path: Path, error: Exception) -> str:
@@ -78,7 +100,10 @@ def _raised_by_h5py(error: BaseException) -> bool:
 
 def read_everything(file: h5py.File) -> None:
     """Read every attribute and every chunk, which makes HDF5 test every checksum."""
-    _read_data(_items(file))
+    items = _items(file)
+    if file_state(Path(file.filename)) not in _sound:
+        _read_attributes(items)
+    _read_data(items)
 
 
 def applied_journals(file: h5py.File) -> list[str]:
@@ -93,10 +118,13 @@ def last_journal(file: h5py.File) -> bytes:
 def _items(file: h5py.File) -> list[Any]:
     items = [file["/"]]
     file.visititems(lambda _, item: items.append(item))
+    return items
+
+
+def _read_attributes(items: list[Any]) -> None:
     for item in items:
         for name in item.attrs:
             item.attrs[name]
-    return items
 
 
 def _read_data(items: list[Any]) -> None:
