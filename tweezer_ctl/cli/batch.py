@@ -105,6 +105,7 @@ def run_and_show(
 
 def _print_results(results: BatchResults) -> None:
     rows: list[list[object]] = []
+    nothing: list[object] = [None] * 5
     for run in results.runs:
         cells: list[list[object]] = [
             [
@@ -116,9 +117,9 @@ def _print_results(results: BatchResults) -> None:
             ]
             for scale in run.scales
         ]
-        for index, row in enumerate(cells or [[None] * 5]):
+        for index, row in enumerate(cells or [nothing]):
             rows.append(["", "", *row] if index else [run.path.name, run.status, *row])
-    rows += [[path.name, "left", *[None] * 5] for path in results.left]
+    rows += [[path.name, "left", *nothing] for path in results.left]
     click.echo("Work and ΔF in kT_λ. Theory is for the measured λ, the tick and the finite wait.")
     print_table(("run", "status", "λ", "trials", "mean work", "theory", "ΔF by BAR"), rows)
     click.echo(f"Folder: {results.folder} ({results.status})")

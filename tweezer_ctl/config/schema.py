@@ -180,7 +180,8 @@ def load_configs(
 
 
 def _each_or_every_problem(load: Callable[[Any], Config], sources: Iterable[Any]) -> list[Config]:
-    found, problems = [], {}
+    found: list[Config] = []
+    problems: dict[str, None] = {}
     for source in sources:
         try:
             found.append(load(source))

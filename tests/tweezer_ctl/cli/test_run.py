@@ -18,7 +18,7 @@ def _in_a_new_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_device(monkeypatch):
-    monkeypatch.setattr("tweezer_ctl.rig.bench.open_device", lambda *_, **__: pytest.fail())
+    monkeypatch.setattr("tweezer_ctl.rig.safe_state.open_device", lambda *_, **__: pytest.fail())
 
 
 def test_help_loads_no_heavy_library():

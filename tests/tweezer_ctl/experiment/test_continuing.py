@@ -69,7 +69,9 @@ def test_the_run_that_is_found_is_this_configs_latest_with_these_overrides():
     assert run_path(short, None, True) == Path("short.h5")
 
 
-def test_about_is_text_in_the_report_of_a_run_into_a_folder():
+def test_about_is_text_in_the_report_of_a_run_into_a_folder(monkeypatch):
+    monkeypatch.setattr("tweezer_ctl.report.writing.ENTRIES", [])
+    monkeypatch.setattr("tweezer_ctl.report.ideal.BUDGET", 0)
     stored = [
         "--set",
         f"calibration.file={STORED / 'calibration.h5'}",

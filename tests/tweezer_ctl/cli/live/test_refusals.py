@@ -18,7 +18,9 @@ def refusal(tmp_path, monkeypatch):
         return result.stderr
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("tweezer_ctl.rig.bench.open_device", lambda *_, **__: pytest.fail("open"))
+    monkeypatch.setattr(
+        "tweezer_ctl.rig.safe_state.open_device", lambda *_, **__: pytest.fail("open")
+    )
     return refusal
 
 
