@@ -8,7 +8,7 @@ import numpy as np
 from hal.sim_truth import Truth
 from sim_device.realistic.arithmetic import add_scaled, fade, inlined
 from sim_device.realistic.disturbances import DETECTION_X, DETECTION_Y, FLICKER, MAINS
-from sim_device.realistic.substeps import SUBSTEPS, nodes, trap_course
+from sim_device.realistic.substeps import SUBSTEPS, nodes, trap_trajectory
 
 # The filter is two complex modes, each standing for a pair of poles or for a real one.
 FIELDS = [
@@ -53,7 +53,7 @@ def initial_values(truth: Truth, tick: float, switch: float, lag: float) -> dict
     for substep in range(SUBSTEPS):
         path[substep] = (parabolas * weights) @ kept(substep + t)
         for command in (0, 1):
-            times, shapes = trap_course(substep, command, switch, lag)
+            times, shapes = trap_trajectory(substep, command, switch, lag)
             trap[command] += shapes @ kept(times)
     return values | {
         "filtered": True,

@@ -1,4 +1,4 @@
-"""How a tick is divided, and the trap's course through it. Times are in sub-steps."""
+"""How a tick is divided, and the trap's trajectory through it. Times are in sub-steps."""
 
 import math
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 SUBSTEPS = 3
 SLOPE = math.sqrt(3)
-"""Within a sub-step, courses are expanded in 1 and SLOPE·(2t − 1), which are orthonormal."""
+"""Within a sub-step, trajectories are expanded in 1 and SLOPE·(2t − 1), which are orthonormal."""
 
 Floats = NDArray[np.float64]
 
@@ -19,7 +19,7 @@ def nodes(start: float, stop: float) -> tuple[Floats, Floats]:
     return start + half * (points + 1), half * weights
 
 
-def trap_course(substep: int, command: int, switch: float, lag: float) -> tuple[Floats, Floats]:
+def trap_trajectory(substep: int, command: int, switch: float, lag: float) -> tuple[Floats, Floats]:
     """Times in a sub-step at which a command holds, and weights for its aim and for the lag.
 
     Command 0 gives way to command 1 at `switch`. Under each, the trap is at its aim plus the

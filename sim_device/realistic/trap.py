@@ -9,7 +9,7 @@ from hal.rig import Rig
 from hal.sim_truth import Truth
 from sim_device.realistic.arithmetic import fade, inlined
 from sim_device.realistic.disturbances import POWER, TRAP_X, TRAP_Y
-from sim_device.realistic.substeps import SLOPE, SUBSTEPS, trap_course
+from sim_device.realistic.substeps import SLOPE, SUBSTEPS, trap_trajectory
 
 FIELDS = [
     ("skew", np.float64, (2,)),  # the direction of the deflector's y axis
@@ -23,8 +23,8 @@ FIELDS = [
     ("hold_power", np.float64),
     ("lag_left", np.float64, (2,)),
     # For each sub-step and command: the mean and slope of the aim's weight, then of the lag's.
-    ("course", np.float64, (SUBSTEPS, 2, 4)),
-    ("lag_in_course", np.float64, (SUBSTEPS, 2)),  # the mean share of the lag that is left
+    ("trajectory", np.float64, (SUBSTEPS, 2, 4)),
+    ("mean_lag", np.float64, (SUBSTEPS, 2)),  # the mean share of the lag that is left
     # For each of the two commands that hold during a tick.
     ("aim", np.float64, (2, 2)),
     ("behind", np.float64, (2, 2)),
@@ -37,11 +37,11 @@ def initial_values(rig: Rig, truth: Truth, switch: float, lag: float) -> dict[st
     settings = rig.loop_settings()
     baseline = truth.diffracted(float(rig.code_to_power(settings.hold_power)))
     full = truth.diffracted(min(float(rig.code_to_power(settings.power_max)), truth.aod_saturation))
-    course = np.zeros((SUBSTEPS, 2, 4))
+    trajectory = np.zeros((SUBSTEPS, 2, 4))
     for substep, command in np.ndindex(SUBSTEPS, 2):
-        times, shapes = trap_course(substep, command, switch, lag)
+        times, shapes = trap_trajectory(substep, command, switch, lag)
         slope = SLOPE * (2 * (times - substep) - 1)
-        course[substep, command] = (shapes @ np.array([np.ones_like(slope), slope]).T).ravel()
+        trajectory[substep, command] = (shapes @ np.array([np.ones_like(slope), slope]).T).ravel()
     skew = math.radians(truth.deflector_skew)
     drive_span = max(settings.power_max**2 - settings.hold_power**2, 1)
     return {
@@ -54,8 +54,8 @@ def initial_values(rig: Rig, truth: Truth, switch: float, lag: float) -> dict[st
         "warming_rate": -math.expm1(-rig.tick / truth.aod_warmup_time),
         "hold_power": settings.hold_power,
         "lag_left": np.exp(-np.array([switch, SUBSTEPS - switch]) / lag) if lag else 0,
-        "course": course,
-        "lag_in_course": course[..., 2] / np.maximum(course[..., 0], 1e-300),
+        "trajectory": trajectory,
+        "mean_lag": trajectory[..., 2] / np.maximum(trajectory[..., 0], 1e-300),
         "diffracted": baseline,
     }
 
@@ -97,7 +97,7 @@ def pull(plant: Any, substep: int) -> tuple[float, float, float, float, float, f
     """Over a sub-step: the share of full power, the rate, and each force's mean and slope."""
     share = total = force_x = slope_x = force_y = slope_y = 0.0
     for command in range(2):
-        span = plant.course[substep, command, 0]
+        span = plant.trajectory[substep, command, 0]
         if not span:
             continue
         rate = plant.rate_per_light * plant.full_light * plant.share[command] * (1 / SUBSTEPS)
@@ -105,15 +105,18 @@ def pull(plant: Any, substep: int) -> tuple[float, float, float, float, float, f
         behind_x, behind_y = plant.behind[command, 0], plant.behind[command, 1]
         gradient = 1.0
         if plant.softening or plant.efficiency_fall:
-            left = plant.lag_in_course[substep, command]
+            left = plant.mean_lag[substep, command]
             dx, dy = to_x + behind_x * left, to_y + behind_y * left
             x, y = plant.x + dx, plant.y + dy
             softening = plant.softening / (1 + rate * span)  # half-way, the bead has come closer
             gradient -= 2 * softening * dx * dx
             dimming = plant.efficiency_fall * (x * (x - 2 * plant.efficiency_peak) + y * y)
             rate *= fade(softening * (dx * dx + dy * dy) + dimming)
-        span_slope = plant.course[substep, command, 1]
-        lag, lag_slope = plant.course[substep, command, 2], plant.course[substep, command, 3]
+        span_slope = plant.trajectory[substep, command, 1]
+        lag, lag_slope = (
+            plant.trajectory[substep, command, 2],
+            plant.trajectory[substep, command, 3],
+        )
         share += plant.share[command] * span
         total += rate * span
         plant.felt += rate * span * gradient
