@@ -48,7 +48,7 @@ def _map(fits: Fits, ax: Axes) -> None:
 
 
 def _response(fits: Fits, ax: Axes) -> None:
-    ax.set(title="Response", ylabel="amplitude over an ideal rig's")
+    ax.set(title="Response", ylabel="amplitude (1 = ideal rig)")
     (x, trap), dynamics, rate = (
         fits.trace("delay"),
         fits.record.rig_model.dynamics,
@@ -63,7 +63,7 @@ def _response(fits: Fits, ax: Axes) -> None:
 
 
 def _spectrum(fits: Fits, ax: Axes) -> None:
-    ax.set(title="Thermal spectrum", ylabel="power over an ideal rig's")
+    ax.set(title="Thermal spectrum", ylabel="power (1 = ideal rig)")
     record, (x, trap), rate = fits.record, fits.trace("passive"), fits.rate("passive")
     spectra = reduce_trace(x, trap, rate, 0)
     diffusion, floor = record.diffusion.value * fits.rig.tick, record.detector_noise**2
