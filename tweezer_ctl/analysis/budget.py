@@ -23,6 +23,7 @@ class Budget:
     temperature: float  # relative error of kT_λ
     uneven: float = 0.0  # in ΔF, from a temperature that is tuned anew at each stiffness
     excess_variance: float = 0.0  # of the work: the share by which it may pass what kT_λ gives
+    temperature_bias: float = 0.0  # the part of `temperature` that every run on the rig has
 
     def of_work(self, mean: float, reverse: bool = False) -> float:
         return math.hypot(mean * self.temperature, *(s[reverse] for s in self.shifts.values()))
@@ -61,12 +62,11 @@ def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
     relaxing = rise / (pull * scale.setup.quiet) * scale.setup.lambda_.relative_error
     offset = math.hypot(offset_error(values[scale.valid], errors[scale.valid]), relaxing)
     offset /= scale.clock.sigma
-    if not scale.setup.alternates:
+    offsets = {"offset": offset}
+    if (memory := calibration.rig_model.dynamics.memory) and not scale.setup.alternates:
         # The memory of the way back outlasts it, always on the same side.
-        travel, memory = np.ptp(schedule.centre), calibration.rig_model.dynamics.memory
-        offset = math.hypot(
-            offset, travel * math.sqrt(memory / schedule.steps) / (pull * scale.setup.quiet)
-        )
+        travel = np.ptp(schedule.centre)
+        offsets["memory"] = travel * math.sqrt(memory / schedule.steps) / (pull * scale.setup.quiet)
     gain, delay = calibration.detector_gain.relative_error, calibration.signal_delay.error
 
     def shifts(reverse: bool) -> list[float]:
@@ -79,13 +79,13 @@ def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
 
         spread = gain * float(np.diff(rows.stiffness) @ expected.variance)
         return [
-            change(np.full_like(x, offset)),
+            *(change(np.full_like(x, each)) for each in offsets.values()),
             change(gain * (x - pivot)) + spread,
             change(delay * speed),
         ]
 
     pairs = zip(shifts(reverse=False), shifts(reverse=True), strict=True)
-    named = dict(zip(("offset", "gain", "delay"), pairs, strict=True))
+    named = dict(zip((*offsets, "gain", "delay"), pairs, strict=True))
     temperature, retuned = _temperature_error(scale), len(scale.setup.tunings) > 1
     dissipated = scale.theory().mean_work - schedule.delta_f() if retuned else 0.0
     heat = calibration.slow_heat(scale.setup.lambda_.value, float(schedule.stiffness.max()))
@@ -119,4 +119,5 @@ def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
     shifts = {"offset": (offset, -offset), "gain": (gain, -gain), "delay": (delay, -delay)}
     # The noise is right for the wells, and too much for the slower passages between them.
     heat = scale.calibration.slow_heat(scale.setup.lambda_.value, schedule.curvature)
-    return Budget(shifts, math.hypot(_temperature_error(scale), heat / 2), excess_variance=heat)
+    temperature = math.hypot(_temperature_error(scale), heat / 2)
+    return Budget(shifts, temperature, excess_variance=heat, temperature_bias=abs(heat) / 2)

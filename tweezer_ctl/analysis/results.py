@@ -1,5 +1,6 @@
 """The results of a run. Energies are in kT_λ, and a result that failed is None."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -35,9 +36,14 @@ class ScaleResult(WorkResult):
     experiment: ProtocolResults | None = None
     warnings: list[str] = field(default_factory=list)  # of the measurement, not of an estimator
 
+    @property
+    def does_work(self) -> bool:
+        """False if the potential stands still."""
+        return self.theory_work not in (None, Measured(0, 0))
+
     def overview(self) -> dict[str, Any]:
         """The main results by their titles. One that this protocol does not give is None."""
-        works = self.theory_work not in (None, Measured(0, 0))
+        works = self.does_work
         return {
             "λ asked": self.lambda_requested,
             "λ": self.lambda_,
@@ -113,11 +119,9 @@ class Findings:
 
     def _summary(self, title: str) -> str:
         """A few lines for a notebook or the prompt."""
-        rows = [scale.overview() for scale in self.scales]
-        titles = list(dict.fromkeys(key for row in rows for key in row if row[key] is not None))
         lines = [f"{one_line(title)}. Energies are in kT_λ."]
-        if rows:
-            lines.append(text_table(titles, [[row[key] for key in titles] for row in rows]))
+        if self.scales:
+            lines.append(text_table(*_tabulated([scale.overview() for scale in self.scales])))
         warnings = self.warnings
         lines += [f"warning: {one_line(text, _LONGEST_WARNING)}" for text in warnings[:_SHOWN]]
         if len(warnings) > _SHOWN:
@@ -168,3 +172,16 @@ class Results(Findings):
             ],
             "warnings": self.warnings,
         }
+
+
+def overview_rows(runs: Sequence[Results]) -> tuple[list[str], list[list[Any]]]:
+    """Titles, and a row for each λ of each run."""
+    return _tabulated(
+        [{"run": one_line(str(run.path)), **s.overview()} for run in runs for s in run.scales]
+    )
+
+
+def _tabulated(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """Without the columns that are empty."""
+    titles = [key for first in rows[:1] for key in first if any(r[key] is not None for r in rows)]
+    return titles, [[row[title] for title in titles] for row in rows]

@@ -7,6 +7,7 @@ import difflib
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal
 
@@ -141,6 +142,21 @@ def format_like(value: float, typed: object) -> str:
     except ValueError:
         dimension = None
     return format_quantity(value, dimension) if dimension else f"{value:,}".removesuffix(".0")
+
+
+def in_one_unit(texts: Sequence[str]) -> tuple[list[float], str] | None:
+    """Their numbers in the unit of the largest, and that unit. None unless they are of one kind."""
+    try:
+        numbers, units = zip(*(_split(text, "") for text in texts), strict=True)
+        if not any(units):
+            return list(map(float, numbers)), ""
+        if (dimension := _dimension_of(units[0])) is None:
+            return None
+        values = [parse_quantity(text, dimension) for text in texts]
+    except ValueError:
+        return None
+    unit = _split(format_quantity(max(map(abs, values)), dimension), "")[1]
+    return [value / float(_DIMENSIONS[dimension].factors[unit]) for value in values], unit
 
 
 def _split(text: object, examples: str) -> tuple[Decimal, str]:

@@ -6,8 +6,8 @@ import click
 
 from tweezer_ctl.cli.common import HELP, Program
 
-_SUBCOMMANDS = ("init", "run", "calibrate", "analyze", "simulate", "recover", "check", "monitor",
-                "gateware")  # fmt: skip
+_SUBCOMMANDS = ("init", "run", "calibrate", "list", "analyze", "compare", "simulate", "recover",
+                "check", "monitor", "gateware")  # fmt: skip
 
 
 class _Subcommands(Program, click.Group):

@@ -1,4 +1,4 @@
-"""`tweezer analyze`: a run file, or another lab's work values or pulls."""
+"""`tweezer analyze`: a run file, several pooled, or another lab's work values or pulls."""
 
 from pathlib import Path
 
@@ -9,9 +9,10 @@ from tweezer_ctl.cli.common import HELP, PATH, Command, flag_of, json_option
 
 
 @click.command(cls=Command, context_settings=HELP)
-@click.argument("run", type=PATH, required=False, metavar="[RUN.h5]")
+@click.argument("runs", type=PATH, nargs=-1, metavar="[RUN.h5]...")
 @click.option("--report", type=PATH, metavar="FILE.html", help="Write the report.")
 @click.option("--export", type=PATH, metavar="DIR", help="Write its figures and tables as files.")
+@click.option("--trials", type=PATH, metavar="FILE.csv", help="Write a row for each trial.")
 @click.option("--calibration", type=PATH, metavar="FILE", help="Use this one, not the run's own.")
 @click.option("--work", type=PATH, metavar="TABLE", help="Estimate from work values, in kT.")
 @click.option("--forward", metavar="C", help="Their column: a name, or a number from 1.")
@@ -24,9 +25,10 @@ from tweezer_ctl.cli.common import HELP, PATH, Command, flag_of, json_option
 @click.option("--delay", metavar="SAMPLES", help="How late its position is, if you know.")
 @json_option
 def analyze(
-    run: Path | None,
+    runs: tuple[Path, ...],
     report: Path | None,
     export: Path | None,
+    trials: Path | None,
     calibration: Path | None,
     work: Path | None,
     forward: str | None,
@@ -35,15 +37,16 @@ def analyze(
     as_json: bool,
     **of_pulls: str | None,
 ) -> None:
-    """Recompute a run's results from its raw frames. The run file is never changed.
+    """Recompute a run's results from its raw frames, or pool several. No run is changed.
 
     \b
       tweezer analyze run.h5 --report run.html --export figures
+      tweezer analyze monday.h5 tuesday.h5 --trials both.csv
       tweezer analyze --work work.csv --forward 1 --reverse 2
       tweezer analyze --pulls old.csv --position x --trap trap --report old.html
     """
     if pulls is not None:
-        if run or export or calibration or work or forward or reverse:
+        if runs or export or trials or calibration or work or forward or reverse:
             raise InputError(
                 "--pulls goes with --position, --trap, --sample-rate, --window, --delay, --report "
                 "and --json. Leave the rest out."
@@ -54,28 +57,19 @@ def analyze(
         return
     if stray := [name for name, text in of_pulls.items() if text is not None]:
         raise InputError(f"{flag_of(stray[0])} goes with --pulls FILE.")
-    if work is not None and not (run or report or export or calibration):
+    if work is not None and not (runs or report or export or trials or calibration):
         from tweezer_ctl.cli.analyze_work import analyze_work
 
         if forward is None:
             raise InputError("--work needs --forward, with the name or number of its column.")
         analyze_work(work, forward, reverse, as_json)
         return
-    if run is None or work or forward or reverse:
+    if not runs or work or forward or reverse:
         raise InputError(
-            "give either RUN.h5, with any of --report, --export and --calibration, "
+            "give either RUN.h5, with any of --report, --export, --trials and --calibration, "
             "or --work TABLE with --forward and --reverse, "
             "or --pulls FILE with --position and --trap."
         )
-    from tweezer_ctl.analysis.summary import analyze as analyze_run
-    from tweezer_ctl.cli.summary import show_results
+    from tweezer_ctl.cli.analyze_runs import analyze_runs
 
-    if report or export:
-        from tweezer_ctl.cli.interpreter import tuned_for_reports
-        from tweezer_ctl.report.writing import analyze_and_report
-
-        with tuned_for_reports():
-            results = analyze_and_report(run, report, export, calibration, thorough=True)
-    else:
-        results = analyze_run(run, calibration)
-    show_results(results, as_json)
+    analyze_runs(runs, report, export, trials, calibration, as_json)

@@ -13,13 +13,14 @@ from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage.disk import cannot_create, publish, require_folder
 
 PAGE_START = "<!DOCTYPE html>\n<!-- tweezer-ctl report -->\n"
+_PAGE = PAGE_START.encode()
 _MANIFEST = "tweezer-export.json"
 _MANIFEST_FORMAT = "tweezer-ctl export"
 
 
 def default_page(run: Path) -> Path:
     names = (run.with_name(f"{run.stem}{f'-{n}' if n > 1 else ''}.html") for n in count(1))
-    return next(name for name in names if not os.path.lexists(name) or _is_report(name))
+    return next(name for name in names if not os.path.lexists(name) or _begins(name, _PAGE))
 
 
 def check_page(page: Path, export: Path | None) -> None:
@@ -27,18 +28,22 @@ def check_page(page: Path, export: Path | None) -> None:
         raise InputError(f"{page} cannot be both the report and the export. Give two names.")
     to_be_made = export and not export.exists() and page.parent.resolve() == export.resolve()
     if not to_be_made:
-        require_folder(page)
-        if os.path.lexists(page) and not _is_report(page):
-            raise InputError(
-                f"{page} exists and is not an earlier report, so it is left alone. "
-                "Choose another name."
-            )
-        _require_writable(page)
+        check_file(page, _PAGE, "an earlier report")
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(
             f"{page} must end in .html, as the report is a web page. "
             "For PDF, PNG and CSV files, use --export."
         )
+
+
+def check_file(path: Path, start: bytes, what: str) -> None:
+    """The name must be free, or that of `what`, which is known by the `start` of its bytes."""
+    require_folder(path)
+    if os.path.lexists(path) and not _begins(path, start):
+        raise InputError(
+            f"{path} exists and is not {what}, so it is left alone. Choose another name."
+        )
+    _require_writable(path)
 
 
 def check_export(folder: Path, names: Iterable[str]) -> None:
@@ -58,8 +63,15 @@ def check_export(folder: Path, names: Iterable[str]) -> None:
 
 
 def write_page(page: Path, text: str) -> None:
-    with _named(page), _staged(page, text.encode(errors="replace")) as temporary:
-        publish(temporary, page, replace=_is_report(page))
+    write_file(page, [text.encode(errors="replace")], _PAGE)
+
+
+def write_file(path: Path, blocks: Iterable[bytes], start: bytes) -> None:
+    """It replaces only a file that begins with `start`."""
+    with _named(path), _staged(path, b"") as temporary:
+        with temporary.open("wb") as file:
+            file.writelines(blocks)
+        publish(temporary, path, replace=_begins(path, start))
 
 
 def write_new(path: Path, data: bytes) -> None:
@@ -101,12 +113,14 @@ def write_export(folder: Path, files: dict[str, bytes], names: Iterable[str]) ->
                 folder.rmdir()  # only if it stayed empty
 
 
-def _is_report(path: Path) -> bool:
+def _begins(path: Path, start: bytes) -> bool:
     try:
         if path.is_symlink() or not path.is_file():
             return False
         with path.open("rb") as file:
-            return file.read(200).replace(b"\r\n", b"\n").startswith(PAGE_START.encode())
+            return (
+                file.read(2 * len(start)).replace(b"\r", b"").startswith(start.replace(b"\r", b""))
+            )
     except OSError:
         return False
 

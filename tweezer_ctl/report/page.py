@@ -52,6 +52,13 @@ class Parts:
             if table := make():
                 self.tables[name] = table
 
+    def files(self) -> dict[str, bytes]:
+        """For an export, by their names."""
+        files = {f"{name}.csv": table.csv() for name, table in self.tables.items()}
+        for name, drawn in self.figures.items():
+            files |= {f"{name}.{f}": data for f, data in drawn.files.items() if f != "svg"}
+        return files
+
     @contextmanager
     def _attempt(self, name: str) -> Iterator[None]:
         try:

@@ -1,9 +1,11 @@
 """CSV files: of a table, and of the data behind a figure."""
 
+import codecs
 import csv
 import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,14 +17,22 @@ from tweezer_ctl.report.marks import KT
 Value = str | int | float | None
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_BLOCK_ROWS = 1000
 _TITLES = ("panel", "series", "x quantity", "x", "y quantity", "y", "y error")
 
 
 def to_csv(rows: Iterable[Sequence[Value]]) -> bytes:
+    return b"".join(csv_blocks(rows))
+
+
+def csv_blocks(rows: Iterable[Sequence[Value]]) -> Iterator[bytes]:
     """With a byte-order mark, without which Excel misreads λ and σ."""
-    text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
-    return text.getvalue().encode("utf-8-sig", errors="replace")
+    yield codecs.BOM_UTF8
+    rows = iter(rows)
+    while block := list(islice(rows, _BLOCK_ROWS)):
+        text = io.StringIO()
+        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in block)
+        yield text.getvalue().encode(errors="replace")
 
 
 def _cell(value: Value) -> Value:

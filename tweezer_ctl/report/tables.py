@@ -63,7 +63,12 @@ def table_of(
 
 
 def summary(study: Study) -> Table | None:
-    scales, results = study.run.scales, study.results.scales
+    scales = study.run.scales
+    moving = not all(scale.schedule.is_static for scale in scales)
+    return summary_table(study.results.scales, moving, any(s.setup.alternates for s in scales))
+
+
+def summary_table(results: Sequence[ScaleResult], moving: bool, alternates: bool) -> Table | None:
     columns: list[tuple[str, Callable[[ScaleResult], Cell], str]] = [
         ("λ asked", lambda r: r.lambda_requested, "g"),
         ("λ", lambda r: r.lambda_, "±"),
@@ -73,14 +78,14 @@ def summary(study: Study) -> Table | None:
     if any(result.trials_flagged for result in results):
         columns.append(("flagged", lambda r: r.trials_flagged, ","))
     note = "Errors are one standard deviation, and include the calibration's. A dash is no result."
-    if not all(scale.schedule.is_static for scale in scales):
+    if moving:
         columns += [
             ("mean work (kT_λ)", lambda r: r.mean_work, "±"),
             ("theory (kT_λ)", lambda r: r.theory_work and r.theory_work.value, "z.3f"),
             ("Jarzynski (kT_λ)", lambda r: r.delta_f.jarzynski, "±"),
         ]
         note += " Theory is for the measured λ, the tick and the finite wait."
-        if scales[0].setup.alternates:
+        if alternates:
             columns.append(("Crooks (kT_λ)", lambda r: r.delta_f.crooks, "±"))
             columns.append(("BAR (kT_λ)", lambda r: r.delta_f.bar, "±"))
         else:
@@ -101,13 +106,17 @@ def summary(study: Study) -> Table | None:
 
 def experiment(which: int, study: Study) -> Table | None:
     """The protocol's own values (0) or its own table (1)."""
+    return columns_table(study.results.experiment_tables()[which])
+
+
+def columns_table(columns: dict[str, list[Cell]]) -> Table | None:
+    """Each column is shown as befits what it holds."""
 
     def column(title: str, cells: list[Cell]) -> Column:
         kinds = set(map(type, cells))
         numbers = ".6g" if float in kinds else ","
         return Column(title, cells, "±" if Measured in kinds else "" if str in kinds else numbers)
 
-    columns = study.results.experiment_tables()[which]
     return Table([column(*each) for each in columns.items()]) if columns else None
 
 
@@ -125,14 +134,15 @@ def budget_table(
 ) -> Table | None:
     """The parts of the mean work's error. The `first` column names each row."""
     results = [result for result in scales if result.work_errors]
+    names = dict.fromkeys(name for result in results for name in result.work_errors)
 
     def part(name: str) -> Callable[[WorkResult], Cell]:
-        return lambda result: result.work_errors[name]
+        return lambda result: result.work_errors.get(name)
 
     return table_of(
         results,
         first,
-        *((f"{name} ({unit})", part(name), ".4f") for r in results[:1] for name in r.work_errors),
+        *((f"{name} ({unit})", part(name), ".4f") for name in names),
         (f"total ({unit})", lambda r: r.mean_work.error, ".4f"),
         note="What one standard error in each quantity adds to the mean forward work. They add "
         f"in quadrature. {note}",

@@ -76,8 +76,5 @@ def _content(study: Study, formats: list[str]) -> Content:
 
 
 def _export(content: Content) -> dict[str, bytes]:
-    files = {f"{name}.csv": table.csv() for name, table in content.tables.items()}
-    for name, drawn in content.figures.items():
-        files |= {f"{name}.{f}": data for f, data in drawn.files.items() if f != "svg"}
     notes = render_page(content, "notes.txt.j2")
-    return files | {_NOTES: notes.encode("utf-8-sig", errors="replace")}
+    return content.files() | {_NOTES: notes.encode("utf-8-sig", errors="replace")}

@@ -1,0 +1,1 @@
+"""The pages of several runs: a comparison, and a pool."""
