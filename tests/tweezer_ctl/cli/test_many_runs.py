@@ -15,12 +15,15 @@ import pandas
 import pytest
 import xarray
 
-from tests.experiments import command, pull_work, score, write_config
+from tests import experiments
+from tests.experiments import command, pull_work, score
 from tests.tweezer_ctl.report.browser import open_browser
-from tweezer_ctl import InputError, TweezerError, analyze, open_run, pool, run_experiment
+from tweezer_ctl import InputError, TweezerError, analyze, open_run
 from tweezer_ctl.analysis.pooling.admission import Identity, admit
+from tweezer_ctl.analysis.settings import differences
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.base.quantities import in_one_unit
+from tweezer_ctl.report import write_trials
 
 STORED = Path(__file__).parents[2] / "stored/v1"
 ABOUT = {"operator": "=1+1", "sample": "<b>$x_λ$</b>", "notes": "two\nlines \x1b[2J"}
@@ -38,8 +41,7 @@ def runs(tmp_path_factory):
     }
     found = {}
     for seed, (name, keys) in enumerate(choices.items(), 1):
-        config = write_config(folder, f"{name}.yaml", device={"seed": seed}, **keys)
-        found[name] = run_experiment(config, folder / f"{name}.h5", report=False)
+        found[name] = experiments.run(folder, f"{name}.h5", device={"seed": seed}, **keys)
     return found
 
 
@@ -143,14 +145,14 @@ def test_a_table_is_judged_by_its_schedule_and_not_its_name(identity):
         admit([table, another(table, schedules=longer)])
 
 
-def test_a_run_of_the_first_release_is_pooled_with_a_newer_one(tmp_path):
-    config = tmp_path / "pull.yaml"
-    config.write_text((STORED / "pull.yaml").read_text().replace("device:", "device:\n  seed: 5"))
-    config.write_text(config.read_text().replace(", faults: [{kind: lost_frames, at: 14 s}]", ""))
-    new = run_experiment(config, tmp_path / "new.h5", report=False)
-    found = pool([STORED / "run.h5", new.path])
-    assert found.scales[0].trials == sum(run.scales[0].trials for run in found.runs) > 60
-    assert found.calibration is None and "2 runs, pooled" in repr(found)
+def test_a_key_that_an_old_file_lacks_is_no_difference(identity):
+    with open_run(STORED / "run.h5") as run:
+        old = Identity.of(run)
+        assert "flicker" not in run.file["config/resolved"][()].decode()
+    assert {key for key in differences([old.settings, identity.settings]) if "about" not in key} == {
+        "device.tick", "device.sim.diffusion", "device.sim.faults", "lambdas", "protocol.trials",
+    }  # fmt: skip
+    admit([old, another(identity, {"lambdas": [3.0]})])
 
 
 def test_a_comparison_plots_the_results_against_what_differs(tmp_path):
@@ -191,8 +193,8 @@ def test_the_trials_file_holds_no_formula_and_replaces_only_its_like(tmp_path):
     table.write_text("my own table")
     assert "left alone" in command("analyze", "a.h5", "--trials", table).stderr
     table.unlink()
-    for _ in range(2):
-        assert command("analyze", "a.h5", "--trials", table).exit_code == 0
+    write_trials(STORED / "run.h5", table)
+    write_trials("a.h5", table)
     with table.open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 300 and (rows[0]["operator"], rows[0]["notes"]) == ("'=1+1", ABOUT["notes"])
