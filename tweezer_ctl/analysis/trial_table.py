@@ -80,8 +80,10 @@ def scale_to_xarray(scale: "Scale", trials: slice) -> Any:
         for name, values in columns.items()
         if name not in _OF_A_SCALE
     }
-    for name, value in zip(_OF_A_SCALE, (scale.setup.lambda_requested, scale.lambda_), strict=True):
-        variables[name] = _labelled(name, (), float(value))
+    lambdas = scale.setup.lambda_requested, scale.lambda_.value
+    variables |= {
+        name: _labelled(name, (), n) for name, n in zip(_OF_A_SCALE, lambdas, strict=True)
+    }
     variables["time"] = ("time", scale.time, {"units": "s", "long_name": "time in the protocol"})
     labels = {"units": "m", "long_name": "position"}
     variables["x"] = (("trial", "time"), scale.trajectories(trials), labels)

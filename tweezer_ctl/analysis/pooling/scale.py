@@ -26,6 +26,7 @@ def pool_scale(parts: Sequence[Contribution]) -> ScaleResult:
     areas = [part.calibration.stiffness.relative_error for part in parts]
     in_waits = [own.variance_ratio_in_waits for own in each if own.variance_ratio_in_waits]
     closed = [own.closed_form_work for own in each if own.closed_form_work is not None]
+    totals: dict[str, Any] = {name: sum(getattr(own, name) for own in each) for name in _COUNTS}
     result = ScaleResult(
         lambda_requested=each[0].lambda_requested,
         lambda_=weights.mean([own.lambda_ for own in each], rates),
@@ -35,7 +36,7 @@ def pool_scale(parts: Sequence[Contribution]) -> ScaleResult:
         closed_form_work=weights.average(closed) if len(closed) == len(each) else None,
         landscape=_landscape([part for part in parts if part.result.landscape]),
         experiment=_experiment([part for part in parts if part.result.experiment]),
-        **{name: sum(getattr(own, name) for own in each) for name in _COUNTS},
+        **totals,
     )
     if working := [part for part in parts if part.budget]:
         _add_work(result, working)

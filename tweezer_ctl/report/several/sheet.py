@@ -74,9 +74,11 @@ def runs_table(runs: Sequence[Results]) -> Table:
             for name in runs[0].about
             if any(cells := [run.about.get(name, "") for run in runs])
         ),
-        Column("calibration", [c and keys.index(calibration_key(c)) + 1 for c in used], "d"),
-        Column("κ₁ (pN/µm)", [c and c.full_stiffness.scaled(1e6) for c in used], "±"),
-        Column("D (µm²/s)", [c and c.full_diffusion.scaled(1e12) for c in used], "±"),
+        Column(
+            "calibration", [keys.index(calibration_key(c)) + 1 if c else None for c in used], "d"
+        ),
+        Column("κ₁ (pN/µm)", [c.full_stiffness.scaled(1e6) if c else None for c in used], "±"),
+        Column("D (µm²/s)", [c.full_diffusion.scaled(1e12) if c else None for c in used], "±"),
     ]
     return Table(columns, "Runs with the same number under calibration share one, and its errors.")
 
