@@ -149,9 +149,9 @@ def test_a_key_that_an_old_file_lacks_is_no_difference(identity):
     with open_run(STORED / "run.h5") as run:
         old = Identity.of(run)
         assert "flicker" not in run.file["config/resolved"][()].decode()
-    assert {key for key in differences([old.settings, identity.settings]) if "about" not in key} == {
-        "device.tick", "device.sim.diffusion", "device.sim.faults", "lambdas", "protocol.trials",
-    }  # fmt: skip
+    found = differences([old.settings, identity.settings]).keys() - {f"about.{n}" for n in ABOUT}
+    rig = {"device.tick", "device.sim.diffusion", "device.sim.faults"}
+    assert found == {*rig, "lambdas", "protocol.trials"}
     admit([old, another(identity, {"lambdas": [3.0]})])
 
 
