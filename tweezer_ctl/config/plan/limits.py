@@ -49,6 +49,7 @@ class Reach:
     detector: float = math.inf  # how far from the centre the QPD follows the bead
     softening: float = 0.0  # 1/2w² of a force that saturates
     lacks: tuple[str, ...] = ()  # the fields of hal.Capabilities that the open device has false
+    doubt: float = 0.0  # the share by which `strongest` may be off
 
 
 def check_limits(config: Config, plan: Plan, reach: Reach | None = None) -> Findings:
@@ -116,12 +117,13 @@ class _ScaleCheck:
         lambda_, reach = self.scale.lambda_, self.reach
         noise = self.plan.clock.sigma * scaling.noise_width(lambda_, self._relaxation, strongest)
         strongest *= scaling.softened_by(reach.softening, float(noise))
-        if lambda_ * strongest > reach.strongest:
+        safely = reach.strongest * (1 - reach.doubt)
+        if lambda_ * strongest > reach.strongest * (1 + reach.doubt):
             self._at_lambda(
                 True,
                 f"the trap must be {lambda_ * strongest:.3g} times as stiff as at the baseline, "
                 f"and the rig's power reaches {reach.strongest:.3g}. Lower λ to "
-                f"{math.floor(10 * reach.strongest / strongest) / 10:g}, or lower "
+                f"{math.floor(10 * safely / strongest) / 10:g}, or lower "
                 "device.baseline_power.",
             )
         if lambda_ * weakest < reach.weakest:

@@ -129,11 +129,12 @@ class Sequence:
         _, stiffness = calibration.power_curve.rising(rig.min_power, rig.max_power)
         # Tuning has the last word on a λ that lies within the curve's error of either end.
         reach = Reach(
-            1.02 * stiffness[-1],
+            stiffness[-1],
             0.9 * stiffness[0],
             calibration.detector_reach(rig),
             calibration.saturation,
             tuple(name for name, has in vars(self._bench.device.capabilities).items() if not has),
+            doubt=max(0.02, 2 * calibration.corner_frequency.relative_error),
         )
         findings = check_limits(config, plan, reach)
         findings.enforce()
