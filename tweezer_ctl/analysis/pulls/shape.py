@@ -31,7 +31,7 @@ def fit_shape(
     mean = _mean_share(trap, moves, firsts, lead + duration + tail + 1)
     block = len(mean) // _MOST_POINTS + 1
     points = block_means(mean, block)
-    rows = np.arange(len(points)) * block + (block - 1) / 2
+    rows: Floats = np.arange(len(points), dtype=float) * block + (block - 1) / 2
     variance = (noise / np.median(moves.distance)) ** 2 / len(moves) / block + 1e-8
 
     def fitted(ends: tuple[int, int], degree: int) -> tuple[float, _Curve]:
