@@ -62,6 +62,7 @@ class ScaleResult(WorkResult):
         return f"<ScaleResult: {', '.join(shown)}>"
 
     def to_json(self) -> dict[str, Any]:
+        """One of the `scales` of a JSON document, in kT_λ."""
         document = {
             "lambda_requested": self.lambda_requested,
             "lambda": to_json(self.lambda_),
@@ -101,6 +102,7 @@ class Findings:
 
     @property
     def estimator_warnings(self) -> list[str]:
+        """Those of the estimators alone, which a good run may have too."""
         return [
             f"At λ = {scale.lambda_requested:g}: {warning}"
             for scale in self.scales
@@ -115,6 +117,7 @@ class Findings:
 
     @property
     def warnings(self) -> list[str]:
+        """The run's own warnings, and then the estimators'."""
         return self.run_warnings + self.estimator_warnings
 
     def _summary(self, title: str) -> str:
@@ -131,7 +134,7 @@ class Findings:
 
 @dataclass(repr=False)
 class Results(Findings):
-    """A whole run. `to_json` gives the document that docs/file-format.md describes."""
+    """A whole run: how it ended, its calibration, and in `scales` the results at each λ."""
 
     path: Path
     status: str  # complete, interrupted or failed
@@ -149,6 +152,7 @@ class Results(Findings):
         return self._summary(f"{self.path} ({self.status})")
 
     def to_json(self) -> dict[str, Any]:
+        """The document that `--json` prints, and that docs/file-format.md describes."""
         return {
             "status": self.status,
             "stop_reason": self.stop_reason,

@@ -61,6 +61,7 @@ class Scale:
 
     @property
     def group(self) -> h5py.Group:
+        """This λ's group in the HDF5 file, while the run is open."""
         self.run.require_open()
         return self._group
 

@@ -119,6 +119,7 @@ class Config(Section):
         return self.source.problem(place, message)
 
     def conflicts(self) -> list[str]:
+        """A message, with its line, for each set of keys that are valid alone but not together."""
         found = [self.problem(("device", *key), text) for key, text in self.device.conflicts()]
         if self.camera:
             clashes = self.camera.conflicts(self.device)

@@ -38,6 +38,7 @@ class ScaleForecast:
     """On the rig, the wait included."""
 
     def to_json(self) -> dict[str, Any]:
+        """One of the `scales` of `tweezer simulate --json`, in kT_λ."""
         spread, split = self.spread, self.spread.split_crooks
         return {
             "lambda": self.lambda_,
@@ -66,6 +67,7 @@ class Forecast:
     warnings: list[str]
 
     def to_json(self) -> dict[str, Any]:
+        """The document of `tweezer simulate --json`."""
         return {
             "status": "complete",
             "repeats": self.repeats,

@@ -90,6 +90,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
+        """Of the columns, as the file gives them."""
         return [column.name for column in self.columns]
 
     def column(self, which: str | int) -> Floats:
@@ -97,6 +98,7 @@ class Table:
         return self.find(which).values.copy()
 
     def unit(self, which: str | int) -> str | None:
+        """As the file states it, or None. The values are never converted."""
         return self.find(which).unit
 
     def place(self, which: str | int, row: int) -> str:
@@ -104,6 +106,7 @@ class Table:
         return self.place_in(self.find(which), row)
 
     def place_in(self, column: Column, row: int) -> str:
+        """The same as `place`, for a column that has been found."""
         if column.rows is not None:
             row = int(column.rows[row])
         if column.lines is None:
@@ -111,6 +114,7 @@ class Table:
         return cell_place(self.path, column.lines[row], column.name)
 
     def find(self, which: str | int) -> Column:
+        """The column of this name or number. If there is not just one, InputError lists them."""
         wanted = str(which).strip()
         is_number = wanted.isascii() and wanted.isdigit() and len(wanted) < 10
         if is_number and 1 <= int(wanted) <= len(self.columns):
@@ -166,6 +170,7 @@ class Table:
         return [c for c in every if c is not column and c.group == column.group]
 
     def choices(self, columns: Sequence[Column]) -> str:
+        """These columns' numbers and names, for a message."""
         wanted = set(columns)
         listed = [f"{n} {c.name!r}" for n, c in enumerate(self.columns, 1) if c in wanted]
         rest = f", and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
