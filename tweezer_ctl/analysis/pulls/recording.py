@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tweezer_ctl.analysis.pulls.moves import is_clean
 from tweezer_ctl.analysis.pulls.series import Rows, runs
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.tables import filler
@@ -67,6 +68,11 @@ def read_recording(
     factor = _conversion(centre.unit, bead.unit)
     x, u = (np.require(c.values[:count], float, "W") for c in (bead, centre))
     u *= factor or 1
+    if _look_swapped(x, u):
+        raise InputError(
+            f"{table.path}: {bead.name!r} has no Brownian motion, and {centre.name!r} has. "
+            "The two columns look swapped: give the bead's as --position."
+        )
     warnings = table.warnings + warnings + _blank_filler(table, bead, centre, x, u)
     clocks = [c for c in clocks_of(table, bead) if c is not centre and len(c.values) >= count]
     after, lost = _gaps(table, clocks, count, warnings)
@@ -106,6 +112,11 @@ def _check_pair(table: Table, bead: Column, centre: Column) -> None:
         )
     if short < _FEWEST_ROWS:
         raise InputError(f"{both} have only {short} rows. Give a recording of many pulls.")
+
+
+def _look_swapped(x: Floats, u: Floats) -> bool:
+    varies = all(np.isfinite(c).any() and np.nanmin(c) < np.nanmax(c) for c in (x, u))
+    return varies and not np.isinf(x).any() and is_clean(x) and not is_clean(u)
 
 
 def _conversion(unit: str | None, target: str | None) -> float | None:

@@ -117,7 +117,8 @@ def _of_variance(result: PullResult, recording: Recording) -> list[str]:
         found.append(
             "successive positions are nearly independent: the sampling is slower than the bead, "
             "or the detector's noise hides it. The variance then holds that noise, the work's "
-            "spread is too wide, and no ΔF can be trusted. Record faster."
+            "spread is too wide, and no ΔF can be trusted. Record faster, or check that the two "
+            "columns are not swapped."
         )
     elif motion.relaxation.value < _FEW_SAMPLES:
         found.append(
