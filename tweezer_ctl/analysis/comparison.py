@@ -21,6 +21,7 @@ _INCIDENTAL = (
     "device.block_size",
     "calibration.file",
     "calibration.max_age",
+    "camera.",
     "record",
 )
 
@@ -49,7 +50,7 @@ class Comparison:
             key
             for key, values in self.differences.items()
             if key != "lambdas"
-            and (key in swept or key not in _INCIDENTAL)
+            and (key in swept or not key.startswith(_INCIDENTAL))
             and not (
                 key.startswith("protocol.")
                 and "protocol.kind" in self.differences
@@ -61,16 +62,23 @@ class Comparison:
         return sorted(keys, key=lambda key: (key not in swept, not key.startswith("protocol.")))
 
     def difference_rows(self) -> tuple[list[str], list[list[str]]]:
-        """Titles, and a row for each run."""
+        """Titles, and a row for each run or, if that is narrower, for each key."""
         columns = [[one_line(str(run.path)) for run in self.runs]] + [
             [one_line(spelled(value), _LONGEST_SETTING) for value in values]
             for values in self.differences.values()
         ]
-        return ["run", *self.differences], [list(row) for row in zip(*columns, strict=True)]
+        titles = ["run", *self.differences]
+        if has_many_keys(self.differences):
+            return ["key", *columns[0]], [
+                [k, *c] for k, c in zip(titles[1:], columns[1:], strict=True)
+            ]
+        return titles, [list(row) for row in zip(*columns, strict=True)]
 
     def __repr__(self) -> str:
         tables = (self.difference_rows(), overview_rows(self.runs))
-        shown = [text_table(titles, rows, left=["run"]) for titles, rows in tables if titles[1:]]
+        shown = [
+            text_table(titles, rows, left=["run", "key"]) for titles, rows in tables if titles[1:]
+        ]
         count = len(self.warnings)
         return "\n\n".join(shown + [f"Warnings: {count}, in .warnings"] * bool(count))
 
@@ -101,3 +109,8 @@ def config_differences(settings: list[Settings]) -> dict[str, list[Any]]:
     return {
         key: each for key, each in differences(settings).items() if not key.startswith("about.")
     }
+
+
+def has_many_keys(differences: dict[str, list[Any]]) -> bool:
+    """Whether a table of them reads better with a row for each key than for each run."""
+    return any(len(differences) > max(len(values), 4) for values in differences.values())

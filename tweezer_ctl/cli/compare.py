@@ -30,7 +30,7 @@ def compare(
     else:
         if found.differences:
             click.echo("What differs")
-            print_table(*found.difference_rows(), left=["run"])
+            print_table(*found.difference_rows(), left=["run", "key"])
         else:
             click.echo("The configs are the same.\n")
         if any(run.scales for run in found.runs):

@@ -1,11 +1,11 @@
 """The trials of one run or of several, as a CSV file with a row for each."""
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from tweezer_ctl.analysis.run import open_run
 from tweezer_ctl.analysis.trial_table import COLUMNS, trial_columns
+from tweezer_ctl.base.columns import one_line
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config.about import About
 from tweezer_ctl.report import destinations
@@ -37,7 +37,8 @@ def _rows(runs: Iterable[Path], calibration: Path | None) -> Iterator[Sequence[V
     yield _TITLES
     for path in runs:
         with open_run(path, calibration) as run:
-            name, about = os.fspath(path), read_labels(run.file).about.values()
+            # On one line, because many readers take each line for a row.
+            name, *about = map(one_line, (str(path), *read_labels(run.file).about.values()))
             for scale in run.scales:
                 columns = trial_columns(scale)
                 columns["valid"] = columns["valid"].astype(int)

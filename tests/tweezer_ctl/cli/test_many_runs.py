@@ -197,7 +197,8 @@ def test_the_trials_file_holds_no_formula_and_replaces_only_its_like(tmp_path):
     write_trials("a.h5", table)
     with table.open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 300 and (rows[0]["operator"], rows[0]["notes"]) == ("'=1+1", ABOUT["notes"])
+    assert len(rows) == len(table.read_bytes().splitlines()) - 1 == 300
+    assert (rows[0]["operator"], rows[0]["notes"]) == ("'=1+1", "two lines ?[2J")
 
 
 def test_a_run_as_a_table_and_as_a_dataset_outlives_its_file():

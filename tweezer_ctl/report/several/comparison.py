@@ -17,6 +17,7 @@ from tweezer_ctl.report.several.sheet import Item, Sheet
 from tweezer_ctl.report.tables import Column
 
 _MOST_KEYS = 3
+_LONGEST_LABEL = 40
 _SYMBOLS = {"tau": "τ", "sigma": "σ"}
 _THEORY = (
     "Error bars are one standard error, and include the calibration's. A dash is the theory for "
@@ -112,7 +113,7 @@ def _against_lambda(found: Comparison) -> Plate | None:
     series: dict[str, Series] = {}
     keys = found.main_keys()
     for index, run in enumerate(found.runs):
-        label = _setting(found, keys, index) if len(keys) <= 2 else f"run {index + 1}"
+        label = _setting(found, keys, index)
         for scale in run.scales:
             series.setdefault(label, Series(label or "measured")).add(scale.lambda_.value, scale)
     return _plate(
@@ -121,8 +122,14 @@ def _against_lambda(found: Comparison) -> Plate | None:
 
 
 def _setting(found: Comparison, keys: Sequence[str], run: int) -> str:
-    each = (f"{key.rpartition('.')[2]} {spelled(found.differences[key][run])}" for key in keys)
-    return plain(", ".join(each), 60)
+    """A legend's words for it. One that is too long is named by the first run that has it."""
+    texts = [
+        ", ".join(f"{key.rpartition('.')[2]} {spelled(found.differences[key][n])}" for key in keys)
+        for n in range(run + 1)
+    ]
+    if len(texts[run]) > _LONGEST_LABEL:
+        return f"as in run {texts.index(texts[run]) + 1}"
+    return plain(texts[run], _LONGEST_LABEL)
 
 
 def _plate(axis: Axis, series: list[Series], caption: str) -> Plate | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from tweezer_ctl.analysis.comparison import has_many_keys
 from tweezer_ctl.analysis.pooling.contribution import calibration_key
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.settings import spelled
@@ -86,10 +87,13 @@ def runs_table(runs: Sequence[Results]) -> Table:
 def differences_table(runs: Sequence[Results], differences: dict[str, list[Any]]) -> Table | None:
     if not differences:
         return None
+    note = "Every other key is the same in all, defaults included."
+    if has_many_keys(differences):
+        each = enumerate(zip(*differences.values(), strict=True), 1)
+        columns = [Column(f"run {number}", list(map(spelled, values))) for number, values in each]
+        return Table([Column("key", list(differences)), *columns], note)
     columns = [Column(key, list(map(spelled, values))) for key, values in differences.items()]
-    return Table(
-        [_numbers(runs), *columns], "Every other key is the same in all, defaults included."
-    )
+    return Table([_numbers(runs), *columns], note)
 
 
 def each_run_table(runs: Sequence[Results], *first: Column) -> Table | None:
