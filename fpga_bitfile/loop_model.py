@@ -1,6 +1,6 @@
 """Integer model of one tick of the loop. The gateware matches it bit for bit.
 
-Every right shift is arithmetic and rounds half up, and no sum wraps: the widest takes 21 bits.
+Every right shift is arithmetic and rounds half up, and no sum wraps: the widest takes 22 bits.
 """
 
 from typing import Any
@@ -11,13 +11,20 @@ from numpy.typing import NDArray
 
 from fpga_bitfile.noise_model import gaussian_pair, next_word
 from fpga_bitfile.noise_table import NOISE_SCALE_BITS
-from hal.settings import SCALAR_SETTINGS, TABLES_SHAPE, LoopSettings, noise_seed_words
+from hal.settings import (
+    RATCHET_SETTINGS,
+    SCALAR_SETTINGS,
+    TABLES_SHAPE,
+    LoopSettings,
+    noise_seed_words,
+)
 from hal.words import (
     CODE_MAX,
     CODE_MIN,
     FRAME,
     FRAME_MARKER,
     GAIN_FRACTION_BITS,
+    RATCHET_FRACTION_BITS,
     SETPOINT,
     TABLE_FRACTION_BITS,
     TABLE_KNOTS,
@@ -30,9 +37,10 @@ from hal.words import (
 
 Record = Any  # one row of a structured array, inside compiled code
 
+_SETTINGS = SCALAR_SETTINGS + RATCHET_SETTINGS
 _STATE = np.dtype(
-    [(name, np.int64) for name in SCALAR_SETTINGS]
-    + [(name, np.int64) for name in ("tick", "centre_x", "centre_y", "expects_more")]
+    [(name, np.int64) for name in _SETTINGS]
+    + [(name, np.int64) for name in ("tick", "centre_x", "centre_y", "advance", "expects_more")]
     + [("random0", np.uint64), ("random1", np.uint64)]
     # As an array of their own, the tables would cost a reference count in every tick.
     + [("tables", np.int16, TABLES_SHAPE)],
@@ -42,6 +50,7 @@ _STATE = np.dtype(
 # Compiled code takes plain integers.
 _NOISE_X, _NOISE_Y, _LAST = int(Mode.NOISE_X), int(Mode.NOISE_Y), int(Mode.LAST)
 _FEEDBACK_X, _FEEDBACK_Y = int(Mode.FEEDBACK_X), int(Mode.FEEDBACK_Y)
+_CROSS, _RATCHET, _FROZEN = int(Mode.CROSS), int(Mode.RATCHET), int(Flag.FROZEN)
 _DRY, _UNDERRUN, _SATURATED = int(Flag.DRY), int(Flag.UNDERRUN), int(Flag.SATURATED)
 _CLAMPED, _POWER_CLAMPED = int(Flag.CLAMPED), int(Flag.POWER_CLAMPED)
 
@@ -57,14 +66,26 @@ def _clamp(value: int, low: int, high: int) -> int:
 
 
 @numba.njit(cache=True, inline="always")
-def _feedback(tables: Codes, axis: int, qpd: int, gain: int) -> int:
+def _look_up(tables: Codes, axis: int, which: int, qpd: int) -> int:
     knot = (qpd - CODE_MIN) >> TABLE_FRACTION_BITS
     after = min(knot + 1, TABLE_KNOTS - 1)
     fraction = qpd & ((1 << TABLE_FRACTION_BITS) - 1)
-    base, shape = tables[axis, 0, knot], tables[axis, 1, knot]
-    base += _shift((tables[axis, 0, after] - base) * fraction, TABLE_FRACTION_BITS)
-    shape += _shift((tables[axis, 1, after] - shape) * fraction, TABLE_FRACTION_BITS)
-    return base + _shift(shape * gain, GAIN_FRACTION_BITS)
+    here = tables[axis, which, knot]
+    return here + _shift((tables[axis, which, after] - here) * fraction, TABLE_FRACTION_BITS)
+
+
+@numba.njit(cache=True, inline="always")
+def _feedback(tables: Codes, axis: int, own: int, other: int, setpoint: Record) -> int:
+    shape = _look_up(tables, axis, 1, other if setpoint.mode & _CROSS else own)
+    weighted = _shift(shape * setpoint.feedback_gain, GAIN_FRACTION_BITS)
+    return _look_up(tables, axis, 0, own) + weighted
+
+
+@numba.njit(cache=True, inline="always")
+def _ratchet(loop: Record, reading: int) -> int:
+    if reading > loop.advance and loop.advance <= loop.ratchet_stroke:
+        loop.advance += _shift((reading - loop.advance) * loop.ratchet_gain, RATCHET_FRACTION_BITS)
+    return loop.advance
 
 
 @numba.njit(cache=True, inline="always")
@@ -84,11 +105,16 @@ def live_tick(loop: Record, setpoint: Record, frame: Record) -> None:
     """Complete a frame that holds the QPD sample. The noise generator steps only here."""
     word, loop.random0, loop.random1 = next_word(loop.random0, loop.random1)
     noise_x, noise_y = gaussian_pair(word)
-    x, y = np.int64(setpoint.x), np.int64(setpoint.y)
+    x, y = 0, np.int64(setpoint.y)
     if setpoint.mode & _FEEDBACK_X:
-        x += _feedback(loop.tables, 0, frame.qpd_x, setpoint.feedback_gain)
+        x = _feedback(loop.tables, 0, frame.qpd_x, frame.qpd_y, setpoint)
     if setpoint.mode & _FEEDBACK_Y:
-        y += _feedback(loop.tables, 1, frame.qpd_y, setpoint.feedback_gain)
+        y += _feedback(loop.tables, 1, frame.qpd_y, frame.qpd_x, setpoint)
+    if setpoint.mode & _RATCHET:
+        x = _ratchet(loop, x)
+    else:
+        loop.advance = 0
+    x += setpoint.x
     # Easing starts from here: near the bead, whatever the noise was doing.
     loop.centre_x = _clamp(x, loop.x_min, loop.x_max)
     loop.centre_y = _clamp(y, loop.y_min, loop.y_max)
@@ -102,6 +128,7 @@ def live_tick(loop: Record, setpoint: Record, frame: Record) -> None:
     frame.tag = setpoint.tag
     loop.expects_more = not setpoint.mode & _LAST
     flags = _CLAMPED if frame.aod_x != x or frame.aod_y != y else 0
+    flags |= _FROZEN if loop.advance > loop.ratchet_stroke else 0
     _stamp(loop, frame, flags | (_POWER_CLAMPED if frame.power != setpoint.power else 0))
 
 
@@ -113,7 +140,7 @@ def dry_tick(loop: Record, frame: Record) -> None:
     frame.aod_x = loop.centre_x = _clamp(x, loop.x_min, loop.x_max)
     frame.aod_y = loop.centre_y = _clamp(y, loop.y_min, loop.y_max)
     frame.power = loop.hold_power
-    frame.tag = 0
+    frame.tag = loop.advance = 0
     _stamp(loop, frame, _DRY | (_UNDERRUN if loop.expects_more else 0))
 
 
@@ -137,7 +164,7 @@ class LoopModel:
         self.configure(settings)
 
     def configure(self, settings: LoopSettings) -> None:
-        for name in SCALAR_SETTINGS:
+        for name in _SETTINGS:
             self.state[name] = getattr(settings, name)
         self.state["tables"] = settings.tables
 

@@ -26,6 +26,9 @@ class Capabilities:
     y_axis: bool = True
     watchdog: bool = True  # the loop makes itself safe without the host
     identity: dict[str, str] = field(default_factory=dict)  # for the run's record
+    # False unless declared, since a back end may be older than these modes.
+    cross_feedback: bool = False  # Mode.CROSS
+    ratchet: bool = False  # Mode.RATCHET
 
 
 class Ghost(NamedTuple):

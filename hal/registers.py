@@ -5,9 +5,9 @@ import zlib
 from typing import NamedTuple
 
 from hal import words
-from hal.settings import SCALAR_SETTINGS, TABLES_SHAPE
+from hal.settings import RATCHET_SETTINGS, SCALAR_SETTINGS, TABLES_SHAPE
 
-GATEWARE_VERSION = 1
+GATEWARE_VERSION = 2
 """Raise this when the loop's behaviour changes while the declarations stay the same."""
 
 CLOCK_HZ = 40_000_000
@@ -43,7 +43,7 @@ FIFOS = (SETPOINTS, FRAMES)
 DATA_BITS = 16
 TOGGLE_BIT = 31
 
-STAGED_SETTINGS = (*SCALAR_SETTINGS, "tick_cycles")
+STAGED_SETTINGS = (*SCALAR_SETTINGS, "tick_cycles", *RATCHET_SETTINGS)
 """The setting at each address from 0. A write waits there for COMMIT."""
 
 TABLE_ADDRESS = 0x1000
@@ -87,10 +87,16 @@ def _checksum() -> int:
         (DATA_BITS, TOGGLE_BIT, STAGED_SETTINGS, TABLE_ADDRESS, TABLES_SHAPE, FENCE_PATTERN),
         [(m.name, m.value) for kind in (Action, Status, words.Mode, words.Flag) for m in kind],
         (words.SETPOINT.descr, words.FRAME.descr, words.FRAME_MARKER),
-        (words.GAIN_FRACTION_BITS, words.TABLE_FRACTION_BITS),
+        (words.GAIN_FRACTION_BITS, words.TABLE_FRACTION_BITS, words.RATCHET_FRACTION_BITS),
     )
     return zlib.crc32(repr(declared).encode("ascii"))
 
 
 MAP_IDENTITY = _checksum()
-"""What `identity` reads on a card that this host can drive."""
+"""What `identity` reads on a card with this version's gateware."""
+
+MISSING_MODES = {MAP_IDENTITY: words.Mode(0), 0x3068C33C: words.Mode.CROSS | words.Mode.RATCHET}
+"""Every identity that this host can drive, with the modes that its loop would silently ignore.
+
+The second is that of version 1. It acknowledges a write to a setting that it lacks, and drops it.
+"""

@@ -15,6 +15,8 @@ KNOT_CODES = CODE_MIN + (np.arange(TABLE_KNOTS) << TABLE_FRACTION_BITS)
 
 SCALAR_SETTINGS = ("x_min", "x_max", "y_min", "y_max", "power_min", "power_max",
                    "rest_x", "rest_y", "hold_power", "ease_step")  # fmt: skip
+RATCHET_SETTINGS = ("ratchet_gain", "ratchet_stroke")
+"""Only a loop with the capability `ratchet` uses these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class LoopSettings:
     hold_power: int
     ease_step: int  # codes a tick, on the way to rest
     tables: Codes = field(default_factory=lambda: np.zeros(TABLES_SHAPE, np.int16))
+    ratchet_gain: int = 0  # RATCHET_GAIN_ONE is 1.0
+    ratchet_stroke: int = 0  # the advance beyond which the ratchet freezes
 
     def __post_init__(self) -> None:
         # Registers wrap silently, so nothing out of range may get as far as a driver.
@@ -40,6 +44,7 @@ class LoopSettings:
             "rest_y": (self.y_min, self.rest_y, self.y_max),
             "hold_power": (self.power_min, self.hold_power, self.power_max),
             "ease_step": (1, self.ease_step, CODE_MAX),
+            **{name: (0, getattr(self, name), CODE_MAX) for name in RATCHET_SETTINGS},
         }.items():
             low, value, high = chain
             if not CODE_MIN <= low <= value <= high <= CODE_MAX:

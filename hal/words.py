@@ -44,6 +44,8 @@ CODE_MIN = -32768
 CODE_MAX = 32767
 GAIN_FRACTION_BITS = 14
 GAIN_ONE = 1 << GAIN_FRACTION_BITS
+RATCHET_FRACTION_BITS = 12
+RATCHET_GAIN_ONE = 1 << RATCHET_FRACTION_BITS
 TABLE_KNOTS = 1024
 TABLE_FRACTION_BITS = 6  # QPD codes between two knots, as a power of two
 
@@ -60,6 +62,8 @@ class Mode(enum.IntFlag):
     FEEDBACK_X = 4
     FEEDBACK_Y = 8
     LAST = 16  # the stream ends here, so running dry next is no underrun
+    CROSS = 32  # each axis's shape table reads the other axis's QPD channel
+    RATCHET = 64  # x gets the ratchet's advance, which the feedback only ever pushes up
 
 
 class Flag(enum.IntFlag):
@@ -72,6 +76,7 @@ class Flag(enum.IntFlag):
     CLAMPED = 16  # the deflection was cut to its limit
     POWER_CLAMPED = 32
     SATURATED = 64  # a QPD channel read the end of its range
+    FROZEN = 128  # the ratchet has passed the end of its stroke
     MISSING = 0x8000  # set by the host alone: a placeholder for a frame that was lost
 
 

@@ -56,6 +56,8 @@ class SimDevice(Device):
             buffer_ticks=math.ceil(BUFFER_SECONDS / rig.tick),
             real_time=paced,
             identity={"backend": "sim"},
+            cross_feedback=True,
+            ratchet=True,
         )
         self.plant = Plant(rig, truth, seed)
         self._loop = LoopModel(rig.loop_settings(), seed)

@@ -11,6 +11,7 @@ from fpga_bitfile.gateware.axis import Axis
 from fpga_bitfile.gateware.commands import Commands
 from fpga_bitfile.gateware.noise import Noise
 from fpga_bitfile.gateware.parts import CODE, clamp, has, layout_of, stage
+from fpga_bitfile.gateware.ratchet import Ratchet
 from fpga_bitfile.gateware.sequencer import Sequencer
 from fpga_bitfile.gateware.streams import Inbox, Outbox
 from fpga_bitfile.ports import CLIP_PORTS, STEP_PORTS
@@ -32,6 +33,7 @@ class Core(wiring.Component):
         )
         self._commands, self._sequencer, self._noise = Commands(), Sequencer(), Noise()
         self._inbox, self._outbox = Inbox(), Outbox()
+        self._ratchet = Ratchet()
         self._setpoint = Signal(layout_of(SETPOINT), name="setpoint")
         self._sample = {name: Signal(CODE, name=f"sampled_{name}") for name in _QPD}
 
@@ -39,11 +41,12 @@ class Core(wiring.Component):
         m = Module()
         m.submodules.commands, m.submodules.sequencer = self._commands, self._sequencer
         m.submodules.inbox, m.submodules.outbox = self._inbox, self._outbox
-        m.submodules.noise = self._noise
+        m.submodules.noise, m.submodules.ratchet = self._noise, self._ratchet
         self._connect_host(m)
         self._connect_tick(m)
-        clamped = self._steer(m, "x") | self._steer(m, "y")
-        self._report(m, clamped, self._set_power(m))
+        x, y = self._steer(m, "x", other="y"), self._steer(m, "y", other="x")
+        m.d.comb += [x.push.eq(self._through_ratchet(m, x.feedback)), y.push.eq(y.feedback)]
+        self._report(m, x.clamped | y.clamped, self._set_power(m))
         return m
 
     def _connect_host(self, m: Module) -> None:
@@ -93,12 +96,12 @@ class Core(wiring.Component):
         with m.If(tick.take_sample):
             m.d.sync += [self._sample[name].eq(getattr(self, name)) for name in _QPD]
 
-    def _steer(self, m: Module, name: str) -> Value:
-        """Drive one axis. Returns whether it was clamped."""
+    def _steer(self, m: Module, name: str, other: str) -> Axis:
         m.submodules[f"axis_{name}"] = axis = Axis()
         commands, tick, setpoint = self._commands, self._sequencer, self._setpoint
         settings = commands.active
         centre = Signal(CODE, name=f"centre_{name}")
+        own, crossed = self._sample[f"qpd_{name}"], self._sample[f"qpd_{other}"]
         m.d.comb += [
             axis.low.eq(settings[f"{name}_min"]),
             axis.high.eq(settings[f"{name}_max"]),
@@ -109,7 +112,8 @@ class Core(wiring.Component):
             axis.noise_width.eq(setpoint.noise),
             axis.use_noise.eq(has(setpoint.mode, Mode[f"NOISE_{name.upper()}"])),
             axis.use_feedback.eq(has(setpoint.mode, Mode[f"FEEDBACK_{name.upper()}"])),
-            axis.qpd.eq(self._sample[f"qpd_{name}"]),
+            axis.base_qpd.eq(own),
+            axis.shape_qpd.eq(Mux(has(setpoint.mode, Mode.CROSS), crossed, own)),
             axis.normal.eq(getattr(self._noise, name)),
             axis.centre.eq(centre),
             axis.live.eq(tick.live),
@@ -123,7 +127,18 @@ class Core(wiring.Component):
             m.d.sync += centre.eq(commands.staged[f"rest_{name}"])
         with m.Elif(tick.finish):
             m.d.sync += [centre.eq(axis.next_centre), getattr(self, f"aod_{name}").eq(axis.drive)]
-        return axis.clamped
+        return axis
+
+    def _through_ratchet(self, m: Module, feedback: Value) -> Value:
+        ratchet, tick, settings = self._ratchet, self._sequencer, self._commands.active
+        m.d.comb += [
+            ratchet.reading.eq(feedback),
+            ratchet.gain.eq(settings["ratchet_gain"]),
+            ratchet.stroke.eq(settings["ratchet_stroke"]),
+            ratchet.engaged.eq(tick.live & has(self._setpoint.mode, Mode.RATCHET)),
+            ratchet.finish.eq(tick.finish),
+        ]
+        return Mux(ratchet.engaged, ratchet.advance, feedback)
 
     def _set_power(self, m: Module) -> Value:
         """Returns whether the power was clamped."""
@@ -153,6 +168,7 @@ class Core(wiring.Component):
             Flag.CLAMPED: clamped,
             Flag.POWER_CLAMPED: power_clamped,
             Flag.SATURATED: Cat(at_an_end).any(),
+            Flag.FROZEN: self._ratchet.frozen,
         }
         frame = Signal(layout_of(FRAME))
         final_flags = Signal.like(frame.flags)

@@ -9,6 +9,8 @@ from amaranth import Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib.data import StructLayout
 
 CODE = signed(16)
+FEEDBACK = signed(18)  # a code, plus up to twice another
+ADVANCE = signed(21)  # up to eight times the feedback
 
 
 def stage(m: Module, name: str, value: Value, shape: Shape | None = None) -> Signal:

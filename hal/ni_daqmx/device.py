@@ -143,7 +143,7 @@ class DaqmxDevice(Device):
 
     def _require_playable(self, setpoints: Setpoints) -> None:
         mode = setpoints["mode"]
-        if np.any(mode & (Mode.FEEDBACK_X | Mode.FEEDBACK_Y)):
+        if np.any(mode & (Mode.FEEDBACK_X | Mode.FEEDBACK_Y | Mode.RATCHET)):
             raise SettingError(
                 "A DAQmx card cannot do feedback: its output is computed seconds before the bead "
                 "is seen. Use 'backend: nifpga', or a protocol without feedback."

@@ -9,8 +9,8 @@ import numpy as np
 from hal import registers
 from hal.errors import DeviceError
 from hal.ni_fpga.errors import REBUILD
-from hal.registers import DATA_BITS, MAP_IDENTITY, TABLE_ADDRESS, TOGGLE_BIT, Action, Status
-from hal.settings import SCALAR_SETTINGS, LoopSettings, noise_seed_words
+from hal.registers import DATA_BITS, TABLE_ADDRESS, TOGGLE_BIT, Action, Status
+from hal.settings import LoopSettings, noise_seed_words
 from hal.words import Codes
 
 _DATA_MASK = (1 << DATA_BITS) - 1
@@ -26,14 +26,16 @@ class Control:
         self._in_use: Codes | None = None
         self._spare: Codes | None = None
 
-    def check_identity(self) -> None:
+    def check_identity(self) -> int:
+        """The card's identity, if it is one that this host can drive."""
         # An indicator reads 0 until the diagram has run once.
         self._wait(self._identity.read, "does not report its identity", "identity")
-        if (found := self._identity.read()) != MAP_IDENTITY:
+        if (found := int(self._identity.read())) not in registers.MISSING_MODES:
             raise DeviceError(
                 f"The bitfile was built from another register map: its identity is {found:08x}, "
-                f"and this program needs {MAP_IDENTITY:08x}. Nothing was sent. {REBUILD}"
+                f"and this program needs {registers.MAP_IDENTITY:08x}. Nothing was sent. {REBUILD}"
             )
+        return found
 
     def status(self) -> Status:
         return Status(self._status.read() & _DATA_MASK)
@@ -47,8 +49,7 @@ class Control:
         in_use, spare = self._in_use, self._spare
         self._in_use = self._spare = None
         changed = np.arange(len(tables)) if spare is None else np.flatnonzero(tables != spare)
-        values = {name: getattr(settings, name) for name in SCALAR_SETTINGS}
-        values["tick_cycles"] = tick_cycles
+        values = vars(settings) | {"tick_cycles": tick_cycles}
         self._send(
             [
                 *enumerate(int(values[name]) for name in registers.STAGED_SETTINGS),

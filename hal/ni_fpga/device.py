@@ -12,14 +12,14 @@ import numpy as np
 from hal.device import BUFFER_SECONDS, Capabilities, Device
 from hal.errors import DeviceError, SettingError
 from hal.ni_fpga.control import Control
-from hal.ni_fpga.errors import explained
+from hal.ni_fpga.errors import REBUILD, explained
 from hal.ni_fpga.frames import FrameReader
 from hal.ni_fpga.session import Connection
-from hal.registers import CLOCK_HZ, FRAMES, MAP_IDENTITY, SETPOINTS, TICK_CYCLES, Action, Status
+from hal.registers import CLOCK_HZ, FRAMES, MISSING_MODES, SETPOINTS, TICK_CYCLES, Action, Status
 from hal.rig import Rig
 from hal.settings import LoopSettings
 from hal.signals import SignalsHeld
-from hal.words import FRAME_WORDS, SETPOINT, SETPOINT_WORDS, Frames, Setpoints
+from hal.words import FRAME_WORDS, SETPOINT, SETPOINT_WORDS, Frames, Mode, Setpoints
 
 _SHORTEST_PAUSE = 1e-3
 _LONGEST_PAUSE = 0.5
@@ -49,15 +49,6 @@ class NiFpgaDevice(Device):
 
     def __init__(self, connection: Connection, rig: Rig, seed: int, timing: Timing) -> None:
         self.rig = rig
-        self.capabilities = Capabilities(
-            buffer_ticks=math.ceil(BUFFER_SECONDS / rig.tick),
-            real_time=timing.real_time,
-            identity={
-                "backend": self.backend,
-                "register_map": f"{MAP_IDENTITY:08x}",
-                **connection.identity,
-            },
-        )
         self._session, self._resource = connection.session, connection.resource
         self._timeout_ms = math.ceil(timing.timeout * 1000)
         self._control = Control(self._session, timing.timeout)
@@ -68,6 +59,17 @@ class NiFpgaDevice(Device):
         self._written = 0  # set-points since the last flush
         self._closed = False
         try:
+            with self._driver():
+                found = self._control.check_identity()
+            self._missing = MISSING_MODES[found]
+            identity = {"backend": self.backend, "register_map": f"{found:08x}"}
+            self.capabilities = Capabilities(
+                buffer_ticks=math.ceil(BUFFER_SECONDS / rig.tick),
+                real_time=timing.real_time,
+                identity=identity | connection.identity,
+                cross_feedback=Mode.CROSS not in self._missing,
+                ratchet=Mode.RATCHET not in self._missing,
+            )
             self._take_over(seed)
         except BaseException:
             with contextlib.suppress(nifpga.ErrorStatus):
@@ -80,7 +82,14 @@ class NiFpgaDevice(Device):
             self._control.configure(settings, tick_cycles(self.rig))
 
     def write(self, setpoints: Setpoints) -> None:
-        words = np.ascontiguousarray(setpoints, SETPOINT).view(np.uint64)
+        setpoints = np.ascontiguousarray(setpoints, SETPOINT)
+        if unknown := self._missing and self._missing & int(
+            np.bitwise_or.reduce(setpoints["mode"])
+        ):
+            raise SettingError(
+                f"The bitfile's gateware is older than the mode {unknown.name}. {REBUILD}"
+            )
+        words = setpoints.view(np.uint64)
         with self._driver():
             if Status.FLUSHING in self._running_status():  # make_safe failed part of the way
                 self.make_safe()
@@ -126,7 +135,6 @@ class NiFpgaDevice(Device):
 
     def _take_over(self, seed: int) -> None:
         with self._driver():
-            self._control.check_identity()
             # The FIFOs come before any command: they are refused if another run holds the card.
             for channel, words in ((SETPOINTS, SETPOINT_WORDS), (FRAMES, FRAME_WORDS)):
                 self._start_fifo(channel.name, self.capabilities.buffer_ticks * words)

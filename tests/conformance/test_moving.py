@@ -10,7 +10,8 @@ import pytest
 
 from hal import ManualControl
 from hal.errors import SettingError
-from hal.words import Flag, Mode
+from hal.settings import KNOT_CODES
+from hal.words import GAIN_ONE, RATCHET_GAIN_ONE, Flag, Mode
 from tests.conformance.streams import has, play, read_until, stream
 
 pytestmark = pytest.mark.moves
@@ -105,3 +106,29 @@ def test_feedback_acts_or_is_refused_as_declared(device, rest, step):
     else:
         with pytest.raises(SettingError, match="feedback"):
             device.write(words)
+
+
+def test_cross_feedback_reads_the_other_channel(device, rest, step):
+    if not device.capabilities.cross_feedback:
+        return  # a run never sends it this mode
+    tables = np.zeros_like(rest.tables)
+    tables[:, 1] = np.rint(step * np.sin(KNOT_CODES / 200))
+    device.configure(replace(rest, tables=tables))
+    mode = Mode.FEEDBACK_X | Mode.FEEDBACK_Y | Mode.CROSS
+    live, _ = play(device, stream(device, 200, mode=mode, feedback_gain=GAIN_ONE))
+    for own, other in ("xy", "yx"):
+        expected = np.interp(live[f"qpd_{other}"], KNOT_CODES, tables[0, 1])
+        assert np.abs(live[f"aod_{own}"] - getattr(rest, f"rest_{own}") - expected).max() <= 0.5
+
+
+def test_the_ratchet_advances_freezes_and_returns(device, rest, step):
+    if not device.capabilities.ratchet:
+        return  # a run never sends it this mode
+    tables, unit = np.zeros_like(rest.tables), step // 8
+    tables[0, 0] = 8 * unit  # the same reading at every position, so no bead is needed
+    ratchet = {"ratchet_gain": RATCHET_GAIN_ONE // 2, "ratchet_stroke": 6 * unit}
+    device.configure(replace(rest, tables=tables, **ratchet))
+    on = Mode.FEEDBACK_X | Mode.RATCHET
+    live, _ = play(device, stream(device, 6, mode=np.array([on, on, on, on, 0, on], np.uint16)))
+    assert (live["aod_x"] - rest.rest_x).tolist() == [n * unit for n in (4, 6, 7, 7, 0, 4)]
+    assert has(live, Flag.FROZEN).tolist() == [False, False, True, True, False, False]

@@ -54,7 +54,7 @@ class PlainLoop:
         self.settings = settings
         self.words = random_words(*noise_seed_words(seed))
         self.centre = {"x": settings.rest_x, "y": settings.rest_y}
-        self.ticks, self.expects_more = 0, False
+        self.ticks, self.advance, self.expects_more = 0, 0, False
 
     def tick(self, setpoint, qpd):
         """A frame's fields in their order. A dry tick has None for its set-point."""
@@ -68,21 +68,34 @@ class PlainLoop:
         return clamp(value, *(getattr(self.settings, f"{name}_{end}") for end in ("min", "max")))
 
     def _dry(self):
-        step = self.settings.ease_step
+        step, self.advance = self.settings.ease_step, 0
         for name, now in self.centre.items():
             rest = getattr(self.settings, f"rest_{name}")
             self.centre[name] = self._limit(name, clamp(rest, now - step, now + step))
         flags = Flag.DRY | Flag.UNDERRUN * self.expects_more
         return flags, 0, (*self.centre.values(), self.settings.hold_power)
 
+    def _ratchet(self, reading):
+        if self.advance <= self.settings.ratchet_stroke:
+            excess = max(reading - self.advance, 0)
+            self.advance += nearest(Fraction(excess * self.settings.ratchet_gain, 4096))
+        return self.advance
+
     def _live(self, setpoint, qpd):
         mode, flags, outputs = setpoint["mode"], 0, []
         halves = divmod(next(self.words), 2**32)[::-1]
         for axis, name in enumerate("xy"):
-            aim = setpoint[name]
+            push = 0
             if mode & Mode[f"FEEDBACK_{name.upper()}"]:
-                base, shape = (look_up(table, qpd[axis]) for table in self.settings.tables[axis])
-                aim += base + nearest(Fraction(shape * setpoint["feedback_gain"], 16384))
+                read = qpd[axis], qpd[1 - axis if mode & Mode.CROSS else axis]
+                base, shape = map(look_up, self.settings.tables[axis], read)
+                push = base + nearest(Fraction(shape * setpoint["feedback_gain"], 16384))
+            if name == "x" and mode & Mode.RATCHET:
+                push = self._ratchet(push)
+                flags |= Flag.FROZEN * (push > self.settings.ratchet_stroke)
+            elif name == "x":
+                self.advance = 0
+            aim = setpoint[name] + push
             self.centre[name] = self._limit(name, aim)
             if mode & Mode[f"NOISE_{name.upper()}"]:
                 aim += nearest(Fraction(plain_gaussian(halves[axis]) * setpoint["noise"], 4096))

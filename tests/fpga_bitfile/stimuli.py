@@ -3,7 +3,7 @@
 import numpy as np
 
 from hal.settings import TABLES_SHAPE, LoopSettings
-from hal.words import CODE_MAX, CODE_MIN, SETPOINT
+from hal.words import CODE_MAX, CODE_MIN, SETPOINT, Mode
 
 EXTREMES = [
     CODE_MIN,
@@ -34,8 +34,12 @@ def random_settings(random):
         limits[:, 0], limits[:, 2] = CODE_MIN, CODE_MAX
     scalars = [x[0], x[2], y[0], y[2], power[0], power[2], x[1], y[1], power[1]]
     ease_step = random.choice([1, 2, 37, 1000, CODE_MAX])
-    return LoopSettings(*map(int, scalars), int(ease_step), codes(random, TABLES_SHAPE))
+    tables, ratchet = codes(random, TABLES_SHAPE), (codes(random, 2) & CODE_MAX).tolist()
+    return LoopSettings(*map(int, scalars), int(ease_step), tables, *ratchet)
 
 
 def random_setpoints(random, count):
-    return codes(random, (count, SETPOINT.itemsize // 2)).view(SETPOINT)[:, 0]
+    words = codes(random, (count, SETPOINT.itemsize // 2)).view(SETPOINT)[:, 0]
+    strokes = np.repeat(random.random(count) < 0.3, 30)[:count]  # long enough to reach their end
+    words["mode"][strokes] |= np.uint16(Mode.RATCHET)
+    return words

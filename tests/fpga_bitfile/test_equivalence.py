@@ -147,7 +147,7 @@ def test_ticks_keep_time_whatever_happens(tick_cycles):
     assert set(np.diff(starts)) == {tick_cycles}
 
 
-def test_latency_is_constant_and_under_a_microsecond():
+def test_latency_is_constant_and_within_twenty_cycles():
     twins = Twins(2, round_trip=0)
     twins.write(100)
     latencies = set()
@@ -156,4 +156,4 @@ def test_latency_is_constant_and_under_a_microsecond():
         latencies.add(twins.card.timing()[1])
     print(f"cycles from sample to AOD words: {latencies}")
     assert len(latencies) == 1
-    assert latencies.pop() + ROUND_TRIP_CYCLES <= 40
+    assert latencies.pop() + ROUND_TRIP_CYCLES <= 20

@@ -9,6 +9,8 @@ from hal.errors import DeviceError
 from tweezer_ctl.base.errors import InputError, TweezerError
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.blind import blind
+from tweezer_ctl.config.plan import Plan
+from tweezer_ctl.config.plan.capabilities import missing_capability
 from tweezer_ctl.experiment.building import forget_failure, note_failure
 from tweezer_ctl.experiment.pictures import RunPictures
 from tweezer_ctl.experiment.sequencer.progress import Progress
@@ -56,11 +58,11 @@ class Recording:
     stop: StopRequest
     sharing: Sharing = field(default_factory=Sharing)
 
-    def make(self, steps: Callable[[Sequence], object]) -> Outcome:
+    def make(self, steps: Callable[[Sequence], object], plan: Plan | None = None) -> Outcome:
         """Afterwards the rig is released and the journal is closed.
 
-        An error is raised only if the rig could not be opened, or was unfit to add to a complete
-        file. Then no file is made or changed.
+        An error is raised only if the rig could not be opened, lacks what `plan` needs, or was
+        unfit to add to a complete file. Then no file is made or changed.
         """
         config, progress, part = self.config, self.progress, self.progress.parts
         real_time = bool(config.device.card()) or config.device.sim.paced
@@ -76,6 +78,9 @@ class Recording:
                 open_bench(config, purpose, self.observer, self.stop, seed, held) as opened,
                 RunPictures(opened) as pictures,
             ):
+                has = opened.device.capabilities
+                if plan and (refusal := missing_capability(config, plan, has)):
+                    raise InputError(refusal)
                 edit = (
                     remove_derived(self.kind.stamp(), len(progress.scales))
                     if part

@@ -77,7 +77,7 @@ def _record(job: Job, observer: Observer, stop: StopRequest) -> Outcome:
     require_space(path.parent, SPARE_DISK * cost.disk_bytes)
     with stoppable(stop, observer, path):
         recording = Recording(job.config, path, RUN, job.progress, observer, stop, job.sharing)
-        outcome = recording.make(lambda sequence: sequence.run(cost.rig_seconds))
+        outcome = recording.make(lambda sequence: sequence.run(cost.rig_seconds), job.plan())
         observer.stage("Writing the file")
         with building(path, last=outcome.unsaved) as built:
             if built.draft:

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from fpga_bitfile.noise_model import NoiseSource
-from hal import Rig, open_device
+from hal import Rig, open_device, registers
 from hal.errors import DeviceError, SettingError
-from hal.ni_fpga import control, errors
-from hal.words import Flag, setpoints
+from hal.ni_fpga import errors
+from hal.words import Flag, Mode, setpoints
 from sim_device.cosim.declared import SIGNATURE, interface_xml
 from tweezer_ctl.config.nifpga import NiFpgaSection
 
@@ -60,7 +60,8 @@ def test_a_tick_that_the_card_cannot_make(tick):
 
 
 def test_another_register_map_gets_no_command(lab, monkeypatch):
-    monkeypatch.setattr(control, "MAP_IDENTITY", 0x1234)
+    monkeypatch.setattr(registers, "MAP_IDENTITY", 0x1234)
+    monkeypatch.setattr(registers, "MISSING_MODES", {0x1234: Mode(0)})
     with pytest.raises(DeviceError, match=r"another register map.*00001234"):
         lab.open()
     session = lab.card.connect().session

@@ -57,7 +57,7 @@ def random_use(device):
                     "power": random.integers(REST.power_min, REST.power_max, count),
                     "noise": random.integers(2000, size=count),
                     "feedback_gain": random.integers(-GAIN_ONE, GAIN_ONE, count),
-                    "mode": random.integers(32, size=count),
+                    "mode": random.integers(128, size=count),
                     "tag": random.integers(2**32, size=count),
                 }
                 device.write(setpoints(count, **fields))
@@ -66,6 +66,7 @@ def random_use(device):
             case "configure":  # with set-points waiting or not, as it comes
                 tables = random.integers(-800, 800, TABLES_SHAPE).astype(np.int16)
                 rest = {"rest_x": REST.rest_x + count, "hold_power": REST.hold_power + count}
+                rest |= {"ratchet_gain": 20 * count, "ratchet_stroke": count}
                 device.configure(replace(REST, **rest, ease_step=1 + count % 7, tables=tables))
             case "idle":
                 yield device.read(count)

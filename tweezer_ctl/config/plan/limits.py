@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-from hal.device import backend_has_feedback
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config import Config
+from tweezer_ctl.config.plan.capabilities import missing_capability
 from tweezer_ctl.config.plan.plan import Plan, ScalePlan, relaxation_time
 from tweezer_ctl.physics import scaling
 
@@ -17,14 +17,6 @@ _DISTORTION_REFUSED, _DISTORTION_WARNED = (
     0.07,
 )  # kT rms. See docs/physics.md, virtual potentials
 _ENOUGH_WAIT = 3.5  # relaxation times, which leave 3% of the last trial's displacement
-# How a back end declares each before it is opened, and what is said if it lacks it.
-_CAPABILITIES = {
-    "feedback": (
-        backend_has_feedback,
-        "a virtual potential needs feedback within one tick, and this back end fixes its output "
-        "before it sees the bead. Use 'backend: nifpga', or a protocol of the real trap.",
-    ),
-}
 
 
 @dataclass
@@ -48,7 +40,6 @@ class Reach:
     weakest: float = 0.0
     detector: float = math.inf  # how far from the centre the QPD follows the bead
     softening: float = 0.0  # 1/2w² of a force that saturates
-    lacks: tuple[str, ...] = ()  # the fields of hal.Capabilities that the open device has false
     doubt: float = 0.0  # the share by which `strongest` may be off
 
 
@@ -56,6 +47,8 @@ def check_limits(config: Config, plan: Plan, reach: Reach | None = None) -> Find
     """Without `reach`, the plan is held only to what the config says of the rig."""
     findings = Findings()
     reach = reach or Reach(config.device.limits.max_lambda)
+    if refusal := missing_capability(config, plan):
+        return Findings(problems=[refusal])
     if plan.trial_seconds > MAX_RIG_SECONDS:
         message = (
             f"the trials would take {plan.trial_seconds / 86400:,.1f} days, over the limit of "
@@ -80,11 +73,6 @@ class _ScaleCheck:
 
     def run(self) -> None:
         schedule = self.scale.schedule
-        for need in schedule.needs:
-            declared_by, refusal = _CAPABILITIES[need]
-            if need in self.reach.lacks or not declared_by(self.config.device.backend):
-                self._note(True, ("protocol", "kind"), refusal)
-                return
         self._check_power(schedule.trap_stiffness.min(), schedule.trap_stiffness.max())
         loop = self.scale.lambda_, self._relaxation, self.plan.loop_delay
         self._check_range(*schedule.excursions(*loop), schedule.noise(*loop).max())

@@ -10,7 +10,7 @@ from tweezer_ctl.config import Config, load_config
 from tweezer_ctl.experiment.check.findings import ORDER, Checkup, Finding, Status, any_problem
 from tweezer_ctl.experiment.check.laser import check_laser
 from tweezer_ctl.experiment.check.measurements import Measurements
-from tweezer_ctl.experiment.check.software import check_config, check_software
+from tweezer_ctl.experiment.check.software import check_capabilities, check_config, check_software
 from tweezer_ctl.experiment.check.traces import Recorder
 from tweezer_ctl.rig import Stopped, StopRequest
 from tweezer_ctl.rig.lock import hold_rig
@@ -58,6 +58,8 @@ def _check_device(config: Config, checkup: Checkup, observer: Observer) -> None:
             with opened:
                 device = opened.device
                 observer.opened(device.rig, device.capabilities.real_time)
+                if not any_problem([f for f in checkup.findings if f.check == "config"]):
+                    checkup.findings += check_capabilities(config, device.capabilities)
                 Measurements(config, Recorder(device, observer, stop), observer, checkup).run()
                 stop.check()
             stop.check()

@@ -2,11 +2,13 @@
 
 import ctypes.util
 
+from hal.device import Capabilities
 from hal.errors import DeviceError
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.calibration.nominal import nominal_plan
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.device import DeviceSection
+from tweezer_ctl.config.plan.capabilities import missing_capability
 from tweezer_ctl.config.plan.limits import Findings, check_limits
 from tweezer_ctl.experiment.check.findings import Finding, skipped
 
@@ -19,6 +21,12 @@ def check_config(config: Config) -> list[Finding]:
     return limit_findings(
         "config", limits, "The plan fits the limits, with the bead that is expected."
     )
+
+
+def check_capabilities(config: Config, has: Capabilities) -> list[Finding]:
+    """For a config that passed `check_config`, once its device is open."""
+    refusal = missing_capability(config, nominal_plan(config), has)
+    return [Finding("config", "problem", refusal)] if refusal else []
 
 
 def limit_findings(check: str, limits: Findings, otherwise: str) -> list[Finding]:

@@ -133,7 +133,6 @@ class Sequence:
             0.9 * stiffness[0],
             calibration.detector_reach(rig),
             calibration.saturation,
-            tuple(name for name, has in vars(self._bench.device.capabilities).items() if not has),
             doubt=max(0.02, 2 * calibration.corner_frequency.relative_error),
         )
         findings = check_limits(config, plan, reach)
