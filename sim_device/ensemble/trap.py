@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 
 # Work is summed in single precision for this many ticks only, so long protocols lose no digits.
 FLUSH_TICKS = 256
+NONE_KEPT = np.zeros((0, 0), float32)
 
 
 class TrapEnsemble:
@@ -51,17 +52,35 @@ class TrapEnsemble:
         total = np.zeros(len(self._rows))
         return self._run(trials, seed, total), total / trials + self._centre_before
 
-    def _run(self, trials: int, seed: np.random.SeedSequence | int, path: Floats) -> Floats:
+    def trajectories(self, trials: int, seed: np.random.SeedSequence | int) -> Floats:
+        """The positions of the same trials as each of rows 1 to N takes over, a row a trial."""
+        kept = np.empty((len(self._rows), trials), float32)
+        self._run(trials, seed, np.zeros(0), kept)
+        return kept.T + self._centre_before
+
+    def _run(
+        self,
+        trials: int,
+        seed: np.random.SeedSequence | int,
+        path: Floats,
+        kept: Singles = NONE_KEPT,
+    ) -> Floats:
         stream = NormalStream(seed)
         work = np.full(trials, self._fixed_work)
         start = stream.draw(trials) * self._start_width
-        _step(self._rows, start, stream.state, aligned_zeros(4 * LANES, float32), work, path)
+        _step(self._rows, start, stream.state, aligned_zeros(4 * LANES, float32), work, path, kept)
         return work
 
 
 @kernel
 def _step(
-    rows: Singles, start: Singles, state: Words, scratch: Singles, work: Floats, path: Floats
+    rows: Singles,
+    start: Singles,
+    state: Words,
+    scratch: Singles,
+    work: Floats,
+    path: Floats,
+    kept: Singles,
 ) -> None:
     offset, recent, noise = scratch[:LANES], scratch[LANES : 2 * LANES], scratch[2 * LANES :]
     for first in range(0, start.size, LANES):
@@ -74,6 +93,9 @@ def _step(
             if path.size:
                 for lane in range(used):
                     path[n] += offset[lane]
+            if kept.size:
+                for lane in range(used):
+                    kept[n, first + lane] = offset[lane]
             square, linear = rows[n, 0], rows[n, 1]
             relax, shift, kick = rows[n, 2], rows[n, 3], rows[n, 4]
             half = (n & 1) * LANES

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sim_device.ensemble.intrinsics import aligned_zeros, fma, inlined, kernel
 from sim_device.ensemble.normals import LANES, NormalStream, Singles, Words, fill_two_ticks
-from sim_device.ensemble.trap import FLUSH_TICKS, Floats
+from sim_device.ensemble.trap import FLUSH_TICKS, NONE_KEPT, Floats
 
 _HISTORY = 9  # Rows of scratch memory ahead of the ring of past positions.
 
@@ -97,13 +97,25 @@ class VirtualEnsemble:
         total = np.zeros(len(self._rows))
         return self._run(trials, seed, total), total[self._settle :] / trials
 
-    def _run(self, trials: int, seed: np.random.SeedSequence | int, path: Floats) -> Floats:
+    def trajectories(self, trials: int, seed: np.random.SeedSequence | int) -> Floats:
+        """The positions of the same trials as each of rows 1 to N takes over, a row a trial."""
+        kept = np.empty((len(self._rows) - self._settle, trials), float32)
+        self._run(trials, seed, np.zeros(0), kept)
+        return kept.T.astype(float)
+
+    def _run(
+        self,
+        trials: int,
+        seed: np.random.SeedSequence | int,
+        path: Floats,
+        kept: Singles = NONE_KEPT,
+    ) -> Floats:
         start = self._landscape.draw_equilibrium(trials, np.random.default_rng(seed))
         work = np.zeros(trials)
         tables = (self._grid, self._slope, self._shape)
         scratch = aligned_zeros((_HISTORY + self._loop[2] + 2) * LANES, float32).reshape(-1, LANES)
         memory = (NormalStream(seed).state, scratch)
-        _step(self._rows, tables, self._loop, start, memory, work, path)
+        _step(self._rows, tables, self._loop, start, memory, work, path, kept)
         return work
 
 
@@ -146,6 +158,7 @@ def _step(
     memory: tuple[Words, Singles],
     work: Floats,
     path: Floats,
+    kept: Singles,
 ) -> None:
     grid, slopes, shapes = tables
     pull, kick, whole_delay, part_delay = loop
@@ -153,12 +166,13 @@ def _step(
     x, recent, seen, looked_up = rows_of[0], rows_of[1], rows_of[2], rows_of[3]
     noise, pairs = rows_of[4:6].reshape(-1), rows_of[6:8].reshape(-1)
     scratch = (rows_of[8].view(np.uint32), pairs.view(np.uint64), pairs)
-    history, kept = rows_of[_HISTORY:], whole_delay + 2
+    history, ring = rows_of[_HISTORY:], whole_delay + 2
+    first_kept = len(rows) - len(kept)  # the last ticks are the ones that are kept
     for first in range(0, start.size, LANES):
         used = min(LANES, start.size - first)
         for lane in range(used):
             x[lane] = start[first + lane]
-        for age in range(kept):
+        for age in range(ring):
             for lane in range(LANES):
                 history[age, lane] = x[lane]
         for n in range(len(rows)):
@@ -167,12 +181,15 @@ def _step(
             if path.size:
                 for lane in range(used):
                     path[n] += x[lane]
+            if n >= first_kept:
+                for lane in range(used):
+                    kept[n - first_kept, first + lane] = x[lane]
             depth, tilt, deepening, tilting = rows[n, 0], rows[n, 1], rows[n, 2], rows[n, 3]
             if deepening != 0:
                 _interpolate(shapes, grid, x, scratch, looked_up)
                 for lane in range(LANES):
                     recent[lane] = fma(deepening, looked_up[lane], recent[lane])
-            now, newer, older = history[n % kept], history[(n + 2) % kept], history[(n + 1) % kept]
+            now, newer, older = history[n % ring], history[(n + 2) % ring], history[(n + 1) % ring]
             for lane in range(LANES):
                 now[lane] = x[lane]
             for lane in range(LANES):

@@ -6,12 +6,14 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from tweezer_ctl.analysis.experiment import combined, results_to_json
 from tweezer_ctl.analysis.results import Results, overview_rows
 from tweezer_ctl.analysis.run import open_run
 from tweezer_ctl.analysis.settings import Settings, differences, read_settings, spelled
 from tweezer_ctl.analysis.summary import summarise
 from tweezer_ctl.base.columns import one_line, text_table
 from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.physics.protocols import ProtocolResults
 from tweezer_ctl.storage.stored import applied_journals
 
 _LONGEST_SETTING = 40
@@ -35,10 +37,16 @@ class Comparison:
     warnings: list[str]
     report: Path | None = None
 
+    @property
+    def experiment(self) -> ProtocolResults | None:
+        """What their protocol makes of all the runs together."""
+        return combined(scale for run in self.runs for scale in run.scales)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "differences": self.differences,
             "runs": [{"path": str(run.path), **run.to_json()} for run in self.runs],
+            **results_to_json(self.experiment),
             "report": self.report and str(self.report),
             "warnings": self.warnings,
         }
@@ -101,7 +109,10 @@ def compare_runs(paths: Iterable[Path | str]) -> Comparison:
         if ours & theirs
     ]
     warnings += [f"{run.path}: {text}" for run in runs for text in run.run_warnings]
-    return Comparison(runs, config_differences(settings), warnings)
+    found = Comparison(runs, config_differences(settings), warnings)
+    if together := found.experiment:
+        found.warnings += together.warnings
+    return found
 
 
 def config_differences(settings: list[Settings]) -> dict[str, list[Any]]:

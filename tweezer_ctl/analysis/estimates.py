@@ -38,7 +38,11 @@ class WorkResult:
 
 
 def add_estimates(
-    result: WorkResult, forward: Floats, reverse: Floats | None, budget: Budget
+    result: WorkResult,
+    forward: Floats,
+    reverse: Floats | None,
+    budget: Budget,
+    delta_f: bool = True,
 ) -> None:
     """From at least 2 forward values. `reverse` is None if the protocol goes only one way."""
     mean = _mean(forward)
@@ -57,6 +61,8 @@ def add_estimates(
         result.mean_reverse_work = reverse_mean.widened(
             budget.of_work(reverse_mean.value, reverse=True)
         )
+    if not delta_f:
+        return
     scale_error = math.hypot(0.02, budget.temperature, budget.excess_variance)
     found = estimate(forward, reverse, scale_error=scale_error)
     result.delta_f = _widened(found, budget, mean.value)

@@ -1,13 +1,15 @@
 """A protocol's own results: computed while its code is at hand, and otherwise read back."""
 
-from dataclasses import replace
+import typing
+from collections.abc import Iterable
+from dataclasses import asdict, replace
 from typing import Any
 
 import h5py
 
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.config.protocols.registry import BUILT_IN
-from tweezer_ctl.physics.protocols import Protocol, ProtocolResults
+from tweezer_ctl.physics.protocols import Clock, Outcome, Protocol, ProtocolResults, Trials
 from tweezer_ctl.storage.runfile.log import read_config
 from tweezer_ctl.storage.runfile.scales import read_experiment
 
@@ -23,11 +25,16 @@ def built_in_protocol(file: h5py.File) -> Protocol | None:
 
 
 def compute_results(scale: Scale) -> ProtocolResults | None:
-    """By the run's protocol. If that fails, they hold only a warning."""
+    """By the run's protocol."""
     if scale.run.protocol is None or not scale.valid.any():
         return None
+    return results_of(scale.run.protocol, scale, scale.clock)
+
+
+def results_of(protocol: Protocol, trials: Trials, clock: Clock) -> ProtocolResults | None:
+    """If the protocol fails, they hold only a warning."""
     try:
-        found = scale.run.protocol.results(scale, scale.clock)
+        found = protocol.results(trials, clock)
         if not isinstance(found, ProtocolResults | None):
             raise TypeError(f"it must return ProtocolResults, not {type(found).__name__}")
         return found and replace(found)  # checked again, as its lists may have been added to
@@ -53,6 +60,37 @@ def protocol_results(scale: Scale) -> ProtocolResults | None:
         )
         return ProtocolResults(warnings=[missing])
     return stored
+
+
+class HasOutcome(typing.Protocol):
+    @property
+    def outcome(self) -> Outcome | None: ...
+
+
+def combined(scales: Iterable[HasOutcome]) -> ProtocolResults | None:
+    """What follows from these λs together, if they are all of one built-in kind."""
+    outcomes = [outcome for scale in scales if (outcome := scale.outcome)]
+    kinds = {type(outcome.protocol) for outcome in outcomes}
+    if len(kinds) != 1 or (kind := kinds.pop()) not in BUILT_IN.values():
+        return None
+    return kind.combine(outcomes)
+
+
+def results_to_json(results: ProtocolResults | None) -> dict[str, Any]:
+    """The fields that these results add to a JSON document, or to one of its scales."""
+    if results is None:
+        return {}
+    own = asdict(results)
+    return {
+        "experiment": own["values"],
+        "experiment_table": own["table"],
+        "experiment_plots": own["plots"],
+    }
+
+
+def combined_tables(results: ProtocolResults | None) -> tuple[Columns, Columns]:
+    """The values as one row, and the table. Each may be empty."""
+    return (_columns([_flat(results.values)]), results.table) if results else ({}, {})
 
 
 def results_tables(found: list[tuple[float, ProtocolResults]]) -> tuple[Columns, Columns]:

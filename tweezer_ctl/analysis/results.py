@@ -1,17 +1,17 @@
 """The results of a run. Energies are in kT_λ, and a result that failed is None."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from tweezer_ctl.analysis.estimates import WorkResult
-from tweezer_ctl.analysis.experiment import Columns, results_tables
+from tweezer_ctl.analysis.experiment import Columns, combined, results_tables, results_to_json
 from tweezer_ctl.analysis.stationary import Landscape
 from tweezer_ctl.base.columns import one_line, text_table
 from tweezer_ctl.base.measured import Measured, to_json
 from tweezer_ctl.physics.calibration import Calibration
-from tweezer_ctl.physics.protocols import ProtocolResults
+from tweezer_ctl.physics.protocols import Outcome, Protocol, ProtocolResults
 from tweezer_ctl.storage.runfile.log import LoggedAlarm
 
 _SHOWN, _LONGEST_WARNING = 3, 100
@@ -30,10 +30,11 @@ class ScaleResult(WorkResult):
     trials_requested: int
     clamped_ticks: int
     rig_time: float  # seconds, of the recorded trials and their waits
-    true_delta_f: float
+    true_delta_f: float | None  # None if the protocol has no ΔF
     closed_form_work: float | None
     landscape: Landscape | None = None
     experiment: ProtocolResults | None = None
+    protocol: Protocol | None = None  # that gave `experiment`, if its code is at hand
     warnings: list[str] = field(default_factory=list)  # of the measurement, not of an estimator
 
     @property
@@ -41,9 +42,18 @@ class ScaleResult(WorkResult):
         """False if the potential stands still."""
         return self.theory_work not in (None, Measured(0, 0))
 
+    @property
+    def outcome(self) -> Outcome | None:
+        """What this λ brings to the results of all together."""
+        if not (self.protocol and self.experiment):
+            return None
+        return Outcome(
+            self.protocol, self.lambda_requested, self.lambda_, self.mean_work, self.experiment
+        )
+
     def overview(self) -> dict[str, Any]:
         """The main results by their titles. One that this protocol does not give is None."""
-        works = self.does_work
+        works, truth = self.does_work, self.true_delta_f
         return {
             "λ asked": self.lambda_requested,
             "λ": self.lambda_,
@@ -52,7 +62,7 @@ class ScaleResult(WorkResult):
             "theory": round(self.theory_work.value, 3) if self.theory_work and works else None,
             "Jarzynski": self.delta_f.jarzynski,
             "BAR": self.delta_f.bar,
-            "true ΔF": round(self.true_delta_f, 3) + 0.0 if works else None,
+            "true ΔF": round(truth, 3) + 0.0 if works and truth is not None else None,
             "variance/σ²": None if works else self.variance_ratio,
             "hops a second": self.landscape and self.landscape.hopping_rate,
         }
@@ -87,11 +97,7 @@ class ScaleResult(WorkResult):
                 "hopping_rate_per_s": to_json(landscape.hopping_rate),
                 "hopping_rate_theory_per_s": landscape.hopping_rate_theory,
             }
-        if self.experiment:
-            own = asdict(self.experiment)
-            document["experiment"] = own["values"]
-            document["experiment_table"], document["experiment_plots"] = own["table"], own["plots"]
-        return document
+        return document | results_to_json(self.experiment)
 
 
 class Findings:
@@ -108,6 +114,11 @@ class Findings:
             for scale in self.scales
             for warning in scale.delta_f.warnings
         ]
+
+    @property
+    def experiment(self) -> ProtocolResults | None:
+        """What the protocol makes of all the λs together."""
+        return combined(self.scales)
 
     def experiment_tables(self) -> tuple[Columns, Columns]:
         """The protocol's own values with a row for each λ, and its own table. Each may be empty."""
@@ -163,6 +174,7 @@ class Results(Findings):
             "overrides": self.overrides,
             "calibration": self.calibration and self.calibration.to_json(),
             "scales": [scale.to_json() for scale in self.scales],
+            **results_to_json(self.experiment),
             "alarms": [
                 {
                     "kind": logged.alarm.kind,
@@ -183,6 +195,15 @@ def overview_rows(runs: Sequence[Results]) -> tuple[list[str], list[list[Any]]]:
     return _tabulated(
         [{"run": one_line(str(run.path)), **s.overview()} for run in runs for s in run.scales]
     )
+
+
+def experiment_columns(runs: Sequence[Results]) -> Columns:
+    """The protocols' own values, with a row for each λ of each run."""
+    found = [(run, s) for run in runs for s in run.scales if s.experiment and s.experiment.values]
+    values, _ = results_tables(
+        [(s.lambda_requested, s.experiment) for _, s in found if s.experiment]
+    )
+    return values and {"run": [one_line(run.path.name) for run, _ in found]} | values
 
 
 def _tabulated(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:

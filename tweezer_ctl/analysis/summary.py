@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from tweezer_ctl.analysis.estimates import ENOUGH_TO_JUDGE, add_estimates, disagree
-from tweezer_ctl.analysis.experiment import protocol_results
+from tweezer_ctl.analysis.experiment import combined, protocol_results
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run, open_run
 from tweezer_ctl.analysis.scale import Scale
@@ -38,6 +38,8 @@ def summarise(run: Run) -> Results:
     warnings += (run.calibration.warnings if run.calibration else []) + run.warnings
     warnings += picture_warnings(run.file)
     warnings += [f"At λ = {s.lambda_requested:g}: {text}" for s in scales for text in s.warnings]
+    if together := combined(scales):
+        warnings += together.warnings
     path, labels = run.path, vars(read_labels(run.file))
     return Results(
         path, run.status, run.stop_reason, run.calibration, scales, run.alarms, warnings, **labels
@@ -70,7 +72,7 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
         trials_requested=setup.trials,
         clamped_ticks=int(scale.trials["clamped"].sum()),
         rig_time=len(valid) * setup.layout.ticks * scale.clock.tick,
-        true_delta_f=scale.schedule.delta_f(),
+        true_delta_f=scale.schedule.delta_f() if setup.has_delta_f else None,
         closed_form_work=setup.closed_form_work,
         landscape=scale.methods.landscape(scale, scale.schedule),
     )
@@ -80,7 +82,7 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
         result.mean_work = result.theory_work = Measured(0, 0)
     result.warnings = _doubts(result, scale, variance)
     if found := protocol_results(scale):
-        result.experiment = found
+        result.experiment, result.protocol = found, scale.run.protocol
         result.warnings += found.warnings
     scale.forget()
     return result
@@ -95,10 +97,12 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
         # Its theory leaves memory out, which changes the drag by about √(rate·R²/ν).
         rate = scale.relaxation * float(scale.schedule.trap_stiffness.max())
         share = math.sqrt(rate * scale.calibration.rig_model.dynamics.memory)
-        result.theory_work = result.theory_work.widened(share * (expected - result.true_delta_f))
+        dissipated = expected - scale.schedule.delta_f()
+        result.theory_work = result.theory_work.widened(share * dissipated)
     if len(forward) >= 2:
         both = reverse if scale.setup.alternates else None
-        add_estimates(result, forward, both, scale.methods.budget(scale, scale.schedule))
+        budget = scale.methods.budget(scale, scale.schedule)
+        add_estimates(result, forward, both, budget, scale.setup.has_delta_f)
 
 
 def _doubts(result: ScaleResult, scale: Scale, variance: Measured) -> list[str]:
@@ -134,7 +138,7 @@ def against_theory(result: ScaleResult) -> list[str]:
         doubts.append(f"the mean work is {mean}, and theory gives {theory}. Check the calibration.")
     if result.delta_f.breaks_crooks_relation:
         doubts.append("the slope test of the Crooks relation fails, so every ΔF is in doubt.")
-    if bar and disagree(bar, Measured(result.true_delta_f, 0)):
+    if bar and result.true_delta_f is not None and disagree(bar, Measured(result.true_delta_f, 0)):
         doubts.append(f"BAR gives {bar}, and the true ΔF is {result.true_delta_f:.3f}.")
     off = result.landscape.largest_deviation if result.landscape else None
     if off and disagree(off, Measured(0, 0), _POTENTIAL_TOLERANCE):

@@ -5,11 +5,12 @@ from typing import Any
 import click
 
 from hal.errors import SettingError
+from tweezer_ctl.analysis.results import experiment_columns
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.cli import dry_run
 from tweezer_ctl.cli.common import BAD_INPUT, FAILED, INTERRUPTED, print_json, print_warnings
 from tweezer_ctl.cli.running import already_said, displays
-from tweezer_ctl.cli.summary import print_table
+from tweezer_ctl.cli.summary import print_columns, print_combined, print_table
 from tweezer_ctl.config.plan.limits import Findings
 from tweezer_ctl.experiment.batch import Batch, BatchResults, run_planned
 from tweezer_ctl.experiment.batch.results import by_run
@@ -122,4 +123,6 @@ def _print_results(results: BatchResults) -> None:
     rows += [[path.name, "left", *nothing] for path in results.left]
     click.echo("Work and ΔF in kT_λ. Theory is for the measured λ, the tick and the finite wait.")
     print_table(("run", "status", "λ", "trials", "mean work", "theory", "ΔF by BAR"), rows)
+    print_columns("The protocol's own results", experiment_columns(results.runs))
+    print_combined(results.experiment)
     click.echo(f"Folder: {results.folder} ({results.status})")

@@ -21,7 +21,8 @@ def compare(
     \b
       tweezer compare sweep/*.h5 --report sweep.html
     """
-    from tweezer_ctl.analysis.results import overview_rows
+    from tweezer_ctl.analysis.results import experiment_columns, overview_rows
+    from tweezer_ctl.cli.summary import print_columns, print_combined
     from tweezer_ctl.report import compare as compare_runs
 
     found = compare_runs(runs, report, export=export)
@@ -36,6 +37,8 @@ def compare(
         if any(run.scales for run in found.runs):
             click.echo("Results, with energies in kT_λ")
             print_table(*overview_rows(found.runs), left=["run"])
+        print_columns("The protocol's own results", experiment_columns(found.runs))
+        print_combined(found.experiment)
         if found.report:
             click.echo(f"Report: {found.report}")
     print_warnings(found.warnings)

@@ -47,6 +47,7 @@ def simulate(
         print_json(forecast.to_json())
     else:
         _print_scatter(forecast)
+        _print_experiment(forecast)
         if any(scale.spread.jarzynski for scale in forecast.scales):
             _print_trials_needed(forecast)
         print_warnings(forecast.warnings)
@@ -90,11 +91,20 @@ def _print_scatter(forecast: "Forecast") -> None:
             str(spread.jarzynski or "-"),
             str(spread.crooks or spread.split_crooks or "-"),
             str(spread.bar or "-"),
-            f"{spread.delta_f:z.4f}",
+            "-" if spread.delta_f is None else f"{spread.delta_f:z.4f}",
         ))  # fmt: skip
-    _print_table(rows)
+    _print_table([row[:3] for row in rows] if first.spread.delta_f is None else rows)
     if split:
         click.echo(f"\nSplit Crooks is {SPLIT_LABEL}.")
+
+
+def _print_experiment(forecast: "Forecast") -> None:
+    from tweezer_ctl.analysis.experiment import results_tables
+    from tweezer_ctl.cli.summary import print_columns, print_combined
+
+    values, _ = results_tables([(s.lambda_, s.experiment) for s in forecast.scales if s.experiment])
+    print_columns("\nThe protocol's own results", values)
+    print_combined(forecast.experiment)
 
 
 def _print_trials_needed(forecast: "Forecast") -> None:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import click
 
+from tweezer_ctl.analysis.experiment import Columns, combined_tables
 from tweezer_ctl.analysis.results import Findings, Results, ScaleResult
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.cli.common import print_json, print_warnings
 from tweezer_ctl.cli.table import print_table
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.protocols import ProtocolResults
 from tweezer_ctl.report.effects import effects
 
 
@@ -48,12 +50,23 @@ def print_findings(results: Findings) -> None:
     _print_experiment(results)
 
 
+def print_columns(title: str, columns: Columns) -> None:
+    if columns:
+        click.echo(title)
+        print_table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def print_combined(results: ProtocolResults | None) -> None:
+    values, table = combined_tables(results)
+    print_columns("All together", values)
+    print_columns("The table of all together", table)
+
+
 def _print_experiment(results: Findings) -> None:
-    titles = ("The protocol's own results", "The protocol's own table")
-    for title, columns in zip(titles, results.experiment_tables(), strict=True):
-        if columns:
-            click.echo(title)
-            print_table(list(columns), list(zip(*columns.values(), strict=True)))
+    values, table = results.experiment_tables()
+    print_columns("The protocol's own results", values)
+    print_columns("The protocol's own table", table)
+    print_combined(results.experiment)
     plots = (plot.title for s in results.scales if s.experiment for plot in s.experiment.plots)
     if names := ", ".join(dict.fromkeys(plots)):
         click.echo(f"The protocol's own figure, which the report draws: {names}\n")
@@ -80,6 +93,7 @@ def _print_scales(scales: list[ScaleResult]) -> None:
         state["mean work"] = [s.mean_work for s in scales]
         state["theory"] = [s.theory_work and f"{s.theory_work.value:.3f}" for s in scales]
         table("Work in kT_λ. Theory is for the measured λ, the tick and the finite wait.", state)
+    if does_work and all(s.true_delta_f is not None for s in scales):
         estimates = {
             title: [getattr(s.delta_f, title.lower()) for s in scales]
             for title in ("Jarzynski", "Crooks", "BAR")

@@ -112,6 +112,7 @@ class Study:
             for rank, (scale, result) in enumerate(ordered)
         ]
         self.working = [view for view in self.views if view.does_work]
+        self.has_delta_f = all(scale.setup.has_delta_f for scale in run.scales)
 
     @cached_property
     def fit_options(self) -> FitOptions:
@@ -130,7 +131,7 @@ class Study:
         pool = ThreadPoolExecutor(1)
         try:
             for view in self.views:
-                if view.does_work:
+                if view.does_work and self.has_delta_f:
                     job, budget = ideal.job_of(view.scale), ideal.BUDGET / len(self.working)
                     view.simulation = pool.submit(ideal.repeat_ideally, job, budget)
                 view.condense()
@@ -142,7 +143,8 @@ class Study:
         """Wherever the Monte Carlo is less than it should be, or doubts an estimator."""
         notes = []
         for view in self.working:
-            assert view.simulation
+            if view.simulation is None:
+                continue
             where, found = f"At {view.label} the Monte Carlo", view.ideal
             if error := view.simulation.exception():
                 notes.append(f"{where} failed, so its error bars are missing: {error!r}")

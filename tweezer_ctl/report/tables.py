@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from tweezer_ctl.analysis.estimates import WorkResult
+from tweezer_ctl.analysis.experiment import combined_tables
 from tweezer_ctl.analysis.results import ScaleResult
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.estimators import SPLIT_LABEL
@@ -82,9 +83,10 @@ def summary_table(results: Sequence[ScaleResult], moving: bool, alternates: bool
         columns += [
             ("mean work (kT_λ)", lambda r: r.mean_work, "±"),
             ("theory (kT_λ)", lambda r: r.theory_work and r.theory_work.value, "z.3f"),
-            ("Jarzynski (kT_λ)", lambda r: r.delta_f.jarzynski, "±"),
         ]
         note += " Theory is for the measured λ, the tick and the finite wait."
+    if moving and any(result.true_delta_f is not None for result in results):
+        columns.append(("Jarzynski (kT_λ)", lambda r: r.delta_f.jarzynski, "±"))
         if alternates:
             columns.append(("Crooks (kT_λ)", lambda r: r.delta_f.crooks, "±"))
             columns.append(("BAR (kT_λ)", lambda r: r.delta_f.bar, "±"))
@@ -107,6 +109,11 @@ def summary_table(results: Sequence[ScaleResult], moving: bool, alternates: bool
 def experiment(which: int, study: Study) -> Table | None:
     """The protocol's own values (0) or its own table (1)."""
     return columns_table(study.results.experiment_tables()[which])
+
+
+def together(which: int, study: Study) -> Table | None:
+    """The same for all the λs together."""
+    return columns_table(combined_tables(study.results.experiment)[which])
 
 
 def columns_table(columns: dict[str, list[Cell]]) -> Table | None:
@@ -258,6 +265,8 @@ TABLES: dict[str, Callable[[Study], Table | None]] = {
     "summary": summary,
     "experiment-values": partial(experiment, 0),
     "experiment-table": partial(experiment, 1),
+    "together-values": partial(together, 0),
+    "together-table": partial(together, 1),
     "error-budget": error_budget,
     "limits": limits,
     "calibration": calibration,

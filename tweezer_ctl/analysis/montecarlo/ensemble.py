@@ -101,6 +101,7 @@ class Purpose(IntEnum):
     REVERSE = 1
     STEPPED = 2
     FINER = 3
+    RESULTS = 4
 
 
 def stream_seed(job: Ensemble, seed: int, purpose: Purpose, repeat: int) -> np.random.SeedSequence:

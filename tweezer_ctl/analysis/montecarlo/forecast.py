@@ -2,23 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from tweezer_ctl.analysis.experiment import combined, results_to_json
 from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Experiment
 from tweezer_ctl.analysis.montecarlo.precision import TrialsNeeded, check_precision, trials_needed
 from tweezer_ctl.analysis.montecarlo.repeats import ScaleSpread, check_repeats, spread_over_repeats
+from tweezer_ctl.analysis.montecarlo.trials import results_over_repeats
 from tweezer_ctl.analysis.montecarlo.workers import Workers, open_workers
-from tweezer_ctl.base.measured import to_json
+from tweezer_ctl.base.measured import Measured, to_json
 from tweezer_ctl.calibration.nominal import nominal_plan
 from tweezer_ctl.config import Config, load_config
 from tweezer_ctl.config.device import SIMULATION_SEED
 from tweezer_ctl.config.plan import Plan, ScalePlan
 from tweezer_ctl.config.plan.errors import offset_warnings
 from tweezer_ctl.config.plan.limits import check_limits
+from tweezer_ctl.config.protocols.registry import BUILT_IN
 from tweezer_ctl.physics.estimators import SPLIT_LABEL, estimate
+from tweezer_ctl.physics.protocols import Outcome, Protocol, ProtocolResults
 
 _FEW_REPEATS = 20  # with which each error is known to 16%
 
@@ -36,13 +40,25 @@ class ScaleForecast:
     trials_needed: TrialsNeeded
     seconds_per_trial: float
     """On the rig, the wait included."""
+    protocol: Protocol | None = None
+    experiment: ProtocolResults | None = None
+    """The protocol's own values, each as mean ± scatter over the repeats."""
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """What this λ brings to the results of all together."""
+        if not (self.protocol and self.experiment):
+            return None
+        exact = Measured(self.lambda_, 0)
+        return Outcome(self.protocol, self.lambda_, exact, self.spread.mean_work, self.experiment)
 
     def to_json(self) -> dict[str, Any]:
         """One of the `scales` of `tweezer simulate --json`, in kT_λ."""
         spread, split = self.spread, self.spread.split_crooks
+        trials = self.forward_trials + self.reverse_trials
         return {
             "lambda": self.lambda_,
-            "trials": self.forward_trials + self.reverse_trials,
+            "trials": trials,
             "mean_work": to_json(spread.mean_work),
             "delta_f": {
                 "jarzynski": to_json(spread.jarzynski),
@@ -53,6 +69,8 @@ class ScaleForecast:
             "theory": {"mean_work": self.theory_mean_work, "delta_f": spread.delta_f},
             "trials_needed": asdict(self.trials_needed),
             "seconds_per_trial": self.seconds_per_trial,
+            "rig_time_s": trials * self.seconds_per_trial,
+            **results_to_json(self.experiment),
         }
 
 
@@ -66,6 +84,11 @@ class Forecast:
     scales: list[ScaleForecast]
     warnings: list[str]
 
+    @property
+    def experiment(self) -> ProtocolResults | None:
+        """What the protocol makes of all the λs together."""
+        return combined(self.scales)
+
     def to_json(self) -> dict[str, Any]:
         """The document of `tweezer simulate --json`."""
         return {
@@ -74,6 +97,7 @@ class Forecast:
             "seed": self.seed,
             "precision": self.precision,
             "scales": [scale.to_json() for scale in self.scales],
+            **results_to_json(self.experiment),
             "warnings": self.warnings,
         }
 
@@ -103,24 +127,40 @@ def simulate(
         warnings.append("The config has a sweep, and only its first run is simulated.")
     if repeats < _FEW_REPEATS:
         warnings.append(f"With only {repeats} repeats, the errors are themselves rough.")
+    protocol = config.protocol
     moving = sum(not scale.schedule.is_static for scale in plan.scales)
-    if not moving:
+    if protocol.has_delta_f and not moving:
         warnings.append("The protocol holds still and does no work, so there is no ΔF to estimate.")
     seed = SIMULATION_SEED if config.device.seed is None else config.device.seed
+    passes = moving * protocol.has_delta_f + len(plan.scales) * _reads_trials(protocol)
     done = count(1)
-    with open_workers(scheduler, lambda: progress(next(done), moving * repeats)) as workers:
-        campaign = _Campaign(plan, repeats, seed, precision, workers, warnings)
+
+    def advance() -> None:
+        progress(next(done), passes * repeats)
+
+    with open_workers(scheduler, advance) as workers, open_workers(None, advance) as threads:
+        # A cluster's workers do not have a lab's own code.
+        readers = workers if type(protocol) in BUILT_IN.values() else threads
+        campaign = _Campaign(protocol, plan, repeats, seed, precision, workers, readers, warnings)
         scales = [campaign.forecast(scale) for scale in plan.scales]
+    if together := combined(scales):
+        warnings += together.warnings
     return Forecast(int(repeats), seed, float(precision), scales, warnings)
+
+
+def _reads_trials(protocol: Protocol) -> bool:
+    return protocol.has_results() or not protocol.has_delta_f
 
 
 @dataclass(frozen=True)
 class _Campaign:
+    protocol: Protocol
     plan: Plan
     repeats: int
     seed: int
     precision: float
     workers: Workers
+    readers: Workers  # run the protocol's `results`
     warnings: list[str]
 
     def forecast(self, scale: ScalePlan) -> ScaleForecast:
@@ -134,22 +174,34 @@ class _Campaign:
             scale.wait_ticks,
             self.plan.loop_delay,
         )
-        spread = spread_over_repeats(job, self.repeats, self.seed, self.workers)
-        mean_work, offset = 0.0, scale.offset_error(clock)
-        if not job.schedule.is_static:
+        offset, moves = scale.offset_error(clock), not job.schedule.is_static
+        spread, needed = ScaleSpread(None, None, None, None, None), TrialsNeeded(None, None, None)
+        mean_work, experiment, found = 0.0, None, []
+        if _reads_trials(self.protocol):
+            work, experiment = results_over_repeats(
+                self.protocol, job, clock, self.repeats, self.seed, self.readers
+            )
+            spread = replace(spread, mean_work=work)
+            found += experiment.warnings if experiment else []
+        if self.protocol.has_delta_f:
+            spread = spread_over_repeats(job, self.repeats, self.seed, self.workers)
+            needed = trials_needed(job, self.precision, self.seed, offset)
+            found += _analysis_warnings(job, self.seed) + spread.warnings if moves else []
+        if moves:
             mean_work = job.schedule.theory(job.scaled_tick).mean_work
-            found = _analysis_warnings(job, self.seed) + spread.warnings
             found += _wait_warnings(job, scale.layout.waits, mean_work, spread)
             found += offset_warnings(scale, clock)
-            self.warnings.extend(f"λ = {scale.lambda_:g}: {text}" for text in found)
+        self.warnings.extend(f"λ = {scale.lambda_:g}: {text}" for text in found)
         return ScaleForecast(
             scale.lambda_,
             scale.forward_trials,
             scale.reverse_trials,
             spread.widened(offset / math.sqrt(scale.trials)),
             mean_work,
-            trials_needed(job, self.precision, self.seed, offset),
+            needed,
             scale.layout.ticks * clock.tick,
+            self.protocol,
+            experiment,
         )
 
 

@@ -42,7 +42,7 @@ class ScaleSpread:
     jarzynski: Measured | None
     crooks: Measured | None
     bar: Measured | None
-    delta_f: float
+    delta_f: float | None
     warnings: list[str] = field(default_factory=list)
     split_crooks: Measured | None = None
     """Given only without reverse trials. Show it with estimators.SPLIT_LABEL."""
@@ -77,7 +77,7 @@ def spread_over_repeats(
     if job.schedule.is_static:
         return ScaleSpread(Measured(0, 0), None, None, None, 0.0)
     table = np.array(workers(partial(_one_repeat, Experiment(job, seed), keep), repeats))
-    mean_work, jarzynski, crooks, bar, split = (_spread(column) for column in table.T)
+    mean_work, jarzynski, crooks, bar, split = (spread_of(column) for column in table.T)
     truth = job.schedule.delta_f()
     warnings = [
         f"{name} misses the true ΔF by {found.value - truth:+.2g} kT on average, beside a scatter "
@@ -109,8 +109,9 @@ def _one_repeat(experiment: Experiment, keep: Keep | None, repeat: int) -> tuple
     )
 
 
-def _spread(values: Floats) -> Measured | None:
+def spread_of(values: Floats) -> Measured | None:
+    """Mean and standard deviation, or None if too many are undefined."""
     defined = values[np.isfinite(values)]
     if defined.size < (1 - _MOST_UNDEFINED) * values.size:
         return None
-    return Measured(defined.mean(), defined.std(ddof=1))
+    return Measured(defined.mean(), defined.std(ddof=1) if np.ptp(defined) else 0)

@@ -6,6 +6,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from tweezer_ctl.analysis.experiment import combined, results_to_json
 from tweezer_ctl.analysis.pooling.admission import Identity, admit
 from tweezer_ctl.analysis.pooling.agreement import judge, share_noise
 from tweezer_ctl.analysis.pooling.contribution import Contribution, calibration_key, contributions
@@ -48,6 +49,7 @@ class Pooled(Findings):
             "report": self.report and str(self.report),
             "calibration": self.calibration and self.calibration.to_json(),
             "scales": [scale.to_json() for scale in self.scales],
+            **results_to_json(self.experiment),
             "runs": [{"path": str(run.path), **run.to_json()} for run in self.runs],
             "warnings": self.warnings,
         }
@@ -84,6 +86,8 @@ def pool(paths: Iterable[Path | str], calibration: Path | str | None = None) -> 
         if len(sources := {part.path for part in each}) == 1:
             scale.warnings.append(f"only {sources.pop()} has trials, so nothing is pooled.")
         warnings += [f"At λ = {scale.lambda_requested:g}: {text}" for text in scale.warnings]
+    if together := combined(scales):
+        warnings += together.warnings
     warnings += [
         f"{run.path} has no usable trials, and adds nothing."
         for run in runs

@@ -26,16 +26,18 @@ def pool_scale(parts: Sequence[Contribution]) -> ScaleResult:
     areas = [part.calibration.stiffness.relative_error for part in parts]
     in_waits = [own.variance_ratio_in_waits for own in each if own.variance_ratio_in_waits]
     closed = [own.closed_form_work for own in each if own.closed_form_work is not None]
+    truths = [own.true_delta_f for own in each if own.true_delta_f is not None]
     totals: dict[str, Any] = {name: sum(getattr(own, name) for own in each) for name in _COUNTS}
     result = ScaleResult(
         lambda_requested=each[0].lambda_requested,
         lambda_=weights.mean([own.lambda_ for own in each], rates),
         variance_ratio=weights.mean([own.variance_ratio for own in each], areas),
         variance_ratio_in_waits=weights.mean(in_waits) if len(in_waits) == len(each) else None,
-        true_delta_f=weights.average([own.true_delta_f for own in each]),
+        true_delta_f=weights.average(truths) if len(truths) == len(each) else None,
         closed_form_work=weights.average(closed) if len(closed) == len(each) else None,
         landscape=_landscape([part for part in parts if part.result.landscape]),
         experiment=_experiment([part for part in parts if part.result.experiment]),
+        protocol=each[0].protocol,
         **totals,
     )
     if working := [part for part in parts if part.budget]:
@@ -57,7 +59,7 @@ def _add_work(result: ScaleResult, parts: Sequence[Contribution]) -> None:
     )
     forward = np.concatenate([part.forward for part in parts])
     reverse = np.concatenate([part.reverse for part in parts]) if parts[0].alternates else None
-    add_estimates(result, forward, reverse, weights.budget())
+    add_estimates(result, forward, reverse, weights.budget(), result.true_delta_f is not None)
     by_source, result.work_errors = result.work_errors, {}
     for source, error in by_source.items():
         name = source.split()[0]

@@ -96,9 +96,9 @@ def plan_scale(config: Config, clock: Clock, loop_delay: float, lambda_: float) 
         wait = _wait_ticks(protocol, schedule, clock, lambda_)
     except ProtocolError as error:
         raise InputError(config.problem(("protocol", error.key), str(error))) from None
-    moves = not schedule.is_static
-    alternates = moves and protocol.directions == "alternate"
-    layout = TrialLayout.around(schedule.steps, wait, loop_delay, moves and not alternates)
+    reversible = protocol.has_delta_f and not schedule.is_static
+    alternates = reversible and protocol.directions == "alternate"
+    layout = TrialLayout.around(schedule.steps, wait, loop_delay, reversible and not alternates)
     return ScalePlan(lambda_, schedule, layout, protocol.trials, alternates)
 
 

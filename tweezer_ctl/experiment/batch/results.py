@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tweezer_ctl.analysis.experiment import combined, results_to_json
 from tweezer_ctl.analysis.results import Results
+from tweezer_ctl.physics.protocols import ProtocolResults
 
 
 @dataclass
@@ -19,9 +21,16 @@ class BatchResults:
     error: Exception | None = None  # what a run raised, if that ended the batch
 
     @property
+    def experiment(self) -> ProtocolResults | None:
+        """What their protocol makes of all the runs together."""
+        return combined(scale for run in self.runs for scale in run.scales)
+
+    @property
     def warnings(self) -> list[str]:
-        """Those of the runs, each once, led by the runs that have it."""
-        return by_run({run.path.name: run.warnings for run in self.runs})
+        """Those of the runs, each once, led by the runs that have it, and then the batch's."""
+        together = self.experiment
+        own = together.warnings if together and len(self.runs) > 1 else []
+        return by_run({run.path.name: run.warnings for run in self.runs}) + own
 
     def to_json(self) -> dict[str, Any]:
         """The document that docs/batches.md describes."""
@@ -30,6 +39,7 @@ class BatchResults:
             "stop_reason": self.stop_reason,
             "folder": str(self.folder),
             "runs": [{"path": str(run.path), **run.to_json()} for run in self.runs],
+            **results_to_json(self.experiment),
             "runs_left": list(map(str, self.left)),
             "warnings": self.warnings,
         }

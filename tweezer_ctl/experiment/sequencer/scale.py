@@ -60,6 +60,7 @@ class ScaleRunner:
             origin=self.origin,
             held_shifts=self._drive.held_shifts,
             closed_form_work=config.protocol.closed_form_work(self._clock, plan.lambda_),
+            has_delta_f=config.protocol.has_delta_f,
         )
         edit = describe_scale(self.index, setup, self._drive.schedule, config.record)
         append_frames(edit, f"{path}/frames", np.zeros(0, FRAME))

@@ -2,11 +2,13 @@
 
 import abc
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.base.units import Count, Duration, Section, Span
 from tweezer_ctl.physics.protocols.results import ProtocolResults, Trials
 from tweezer_ctl.physics.protocols.schedule import Schedule
@@ -76,6 +78,9 @@ class Protocol(Section, abc.ABC):
     The reverse trial, the work, the true ΔF and the exact theory all follow from the schedule.
     """
 
+    has_delta_f: ClassVar[bool] = True
+    """False for a cycle, or whatever else has no ΔF. Then no trial is reversed or retraced."""
+
     kind: str = "custom"
     trials: Count = Field(default=1000, ge=1, le=MAX_TRIALS)  # for each λ
     directions: Literal["alternate", "forward"] = "alternate"
@@ -97,3 +102,19 @@ class Protocol(Section, abc.ABC):
     def has_results(cls) -> bool:
         """Whether `results` is overridden."""
         return cls.results is not Protocol.results
+
+    @classmethod
+    def combine(cls, outcomes: Sequence["Outcome"]) -> ProtocolResults | None:
+        """What follows from all the λs of a run, or of several runs. For built-in kinds only."""
+        return None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one λ of one run gave. The work is in kT_λ."""
+
+    protocol: Protocol
+    lambda_requested: float
+    lambda_: Measured
+    mean_work: Measured | None
+    results: ProtocolResults

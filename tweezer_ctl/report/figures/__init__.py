@@ -32,6 +32,12 @@ def _of_work(
     return Entry(name, title, lambda study: plate(study) if study.working else None, waits)
 
 
+def _of_delta_f(
+    name: str, title: str, plate: Callable[[Study], Plate | None], waits: bool = False
+) -> Entry:
+    return _of_work(name, title, lambda study: plate(study) if study.has_delta_f else None, waits)
+
+
 def _calibration(plate: Callable[[calibration.Fits], Plate], study: Study) -> Plate | None:
     return plate(study.fits) if study.fits else None
 
@@ -41,7 +47,10 @@ def _pictures(study: Study) -> Plate | None:
 
 
 SECTIONS = {
-    "The experiment": [Entry("experiment", "The protocol's own results", experiment.experiment)],
+    "The experiment": [
+        Entry("experiment", "The protocol's own results", experiment.experiment),
+        Entry("together", "All λ together", lambda s: experiment.together(s.results.experiment)),
+    ],
     "The bead": [
         _of_work("position-density", "p(x, t) during the protocol", motion.position_density),
         _of_work("mean-position", "Mean position against time", motion.mean_position),
@@ -56,10 +65,10 @@ SECTIONS = {
         _of_work("least-work", "The least-work and the linear pull", work.least_work_comparison),
     ],
     "Free energy": [
-        _of_work("crossing", "Forward and reverse work", work.crossing),
-        _of_work("crooks", "ΔF by Crooks against λ", free_energy.crooks, waits=True),
-        _of_work("jarzynski", "ΔF by Jarzynski against λ", free_energy.jarzynski, waits=True),
-        _of_work("uncertainty", "Uncertainty against λ", free_energy.uncertainty, waits=True),
+        _of_delta_f("crossing", "Forward and reverse work", work.crossing),
+        _of_delta_f("crooks", "ΔF by Crooks against λ", free_energy.crooks, waits=True),
+        _of_delta_f("jarzynski", "ΔF by Jarzynski against λ", free_energy.jarzynski, waits=True),
+        _of_delta_f("uncertainty", "Uncertainty against λ", free_energy.uncertainty, waits=True),
     ],
     "Limits": [
         Entry("drift", "Drift", limits.drift),

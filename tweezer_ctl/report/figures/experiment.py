@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.physics.protocols import Plot
-from tweezer_ctl.report.marks import KT, curve, points
+from tweezer_ctl.physics.protocols import Plot, ProtocolResults
+from tweezer_ctl.report.marks import KT, curve, points, ranked_style
 from tweezer_ctl.report.plate import Plate
 from tweezer_ctl.report.study import ScaleView, Study
 
@@ -25,6 +25,31 @@ def experiment(study: Study) -> Plate | None:
     return Plate(" ".join(captions), [partial(_draw, plots) for plots in panels.values()])
 
 
+def together(results: ProtocolResults | None) -> Plate | None:
+    """The plots of all λ, or all runs, together. Curves with one label have one colour."""
+    if not (results and results.plots):
+        return None
+    labels = list(dict.fromkeys(each.label for plot in results.plots for each in plot.curves))
+
+    def draw(plot: Plot, ax: Axes) -> None:
+        lines = [each for each in plot.curves if each.error is None]
+        with_points = {each.label for each in plot.curves if each.error is not None}
+        for each in plot.curves:
+            x, y = np.array([each.x, each.y], float)
+            style = ranked_style(labels.index(each.label), len(labels))
+            if each.error is not None:
+                points(ax, x, y, np.array(each.error, float), each.label, ms=4.5, **style)
+            elif each.label in with_points:
+                curve(ax, x, y, f"_line, {each.label}", color=style["color"])
+            else:
+                line = _LINES[lines.index(each) % len(_LINES)]
+                curve(ax, x, y, each.label, color=style["color"], ls=line)
+        _label(plot, ax)
+
+    caption = " ".join(plot.caption for plot in results.plots)
+    return Plate(caption, [partial(draw, plot) for plot in results.plots])
+
+
 def _draw(plots: list[tuple[ScaleView, Plot]], ax: Axes) -> None:
     for view, plot in plots:
         lines = [each for each in plot.curves if each.error is None]
@@ -36,6 +61,10 @@ def _draw(plots: list[tuple[ScaleView, Plot]], ax: Axes) -> None:
             else:
                 error, marker = np.array(each.error, float), _MARKERS[n % len(_MARKERS)]
                 points(ax, x, y, error, label, color=colour, marker=marker)
+    _label(plot, ax)
+
+
+def _label(plot: Plot, ax: Axes) -> None:
     xlabel, ylabel = (label.replace("kT_λ", KT) for label in (plot.xlabel, plot.ylabel))
     ax.set(title=plot.title, xlabel=xlabel, ylabel=ylabel)
     ax.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")

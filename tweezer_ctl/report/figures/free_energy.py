@@ -61,7 +61,7 @@ def _estimates(study: Study, estimator: str, ax: Axes) -> None:
     if estimator == "jarzynski" and any(ideal):
         means = [i.value if i else math.nan for i in ideal]
         dashes(ax, x, means, "Monte Carlo's mean", color=VERMILION)
-    level(ax, views[0].result.true_delta_f, "true ΔF")
+    level(ax, views[0].scale.schedule.delta_f(), "true ΔF")
 
 
 def crooks(study: Study) -> Plate:

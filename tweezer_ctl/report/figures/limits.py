@@ -35,7 +35,7 @@ def drift(study: Study) -> Plate | None:
         "the analysis subtracts."
     )
     panels: list[Panel] = [partial(_offset, study)]
-    if views := [view for view in study.working if view.drift.speed]:
+    if study.has_delta_f and (views := [view for view in study.working if view.drift.speed]):
         panels.append(partial(_shares, views))
         caption = (
             f"(a) {caption} (b) Drift's share of the dissipated work. Dragging the bead at the "
@@ -66,7 +66,7 @@ def _moves(view: ScaleView) -> bool:
 
 def _dissipated(view: ScaleView) -> float:
     assert view.result.theory_work
-    return max(view.result.theory_work.value - view.result.true_delta_f, 1e-12)
+    return max(view.result.theory_work.value - view.scale.schedule.delta_f(), 1e-12)
 
 
 def friction_share(view: ScaleView, drift_speed: float) -> float:

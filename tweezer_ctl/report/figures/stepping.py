@@ -118,5 +118,5 @@ def _mean_work(pairs: _Pairs, ax: Axes) -> None:
 
 def _jarzynski(pairs: _Pairs, ax: Axes) -> None:
     views = _both_ways(ax, pairs, "jarzynski")
-    level(ax, views[0].result.true_delta_f, "true ΔF")
+    level(ax, views[0].scale.schedule.delta_f(), "true ΔF")
     against_lambda(ax, views, DELTA_F, "Jarzynski")

@@ -57,7 +57,7 @@ def _expected(view: ScaleView, direction: int, edges: Floats) -> tuple[Floats, F
 def _theory_is(study: Study) -> str:
     if all(view.has_gaussian_work for view in study.working):
         return "Lines are the exact Gaussians, with no free parameter."
-    return "Lines are the Monte Carlo of an ideal rig, in the same bins."
+    return "Lines are the Monte Carlo of an ideal rig, in the same bins." * study.has_delta_f
 
 
 def work_distributions(study: Study) -> Plate:
@@ -65,8 +65,10 @@ def work_distributions(study: Study) -> Plate:
         for view in study.working:
             edges = bin_edges(work := view.work(+1))
             data_and_theory(ax, view, density(work, edges), *_expected(view, +1, edges))
-        ax.axvline(study.working[0].result.true_delta_f, c=GREY, ls="--", lw=1, label="true ΔF")
-        key(ax, "theory")
+        if (truth := study.working[0].result.true_delta_f) is not None:
+            ax.axvline(truth, c=GREY, ls="--", lw=1, label="true ΔF")
+        if _theory_is(study):
+            key(ax, "theory")
         ax.set(xlabel=WORK, ylabel=WORK_DENSITY, ylim=(0, None))
 
     return Plate(f"The forward work, with counting errors. {_theory_is(study)}", [draw])
@@ -111,7 +113,7 @@ def _crossing(view: ScaleView, span: tuple[float, float], ax: Axes) -> None:
     if estimate:
         ax.axvline(estimate.value, c=VERMILION, lw=1.4, label=f"crossing ({name})")
         title += f": {name} {estimate}".replace("-", "−")
-    ax.axvline(view.result.true_delta_f, c=BLACK, ls=":", lw=1.1, label="true ΔF")
+    ax.axvline(view.scale.schedule.delta_f(), c=BLACK, ls=":", lw=1.1, label="true ΔF")
     ax.set(xlabel=WORK, ylabel=WORK_DENSITY, title=title, xlim=span, ylim=(0, None))
 
 
@@ -162,7 +164,8 @@ def _against_lambda(study: Study, ax: Axes) -> None:
         dashes(ax, lambdas(views), y, "theory")
     work = [view.result.mean_work for view in views]
     measured(ax, lambdas(views), work, "measured", color=BLACK, mfc="white")
-    level(ax, views[0].result.true_delta_f, "true ΔF")
+    if (truth := views[0].result.true_delta_f) is not None:
+        level(ax, truth, "true ΔF")
     against_lambda(ax, views, MEAN_WORK, "Mean work of a trial")
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from tweezer_ctl.analysis.comparison import Comparison, compare_runs
-from tweezer_ctl.analysis.results import Results
+from tweezer_ctl.analysis.results import Results, experiment_columns
 from tweezer_ctl.analysis.settings import spelled
 from tweezer_ctl.base.quantities import in_one_unit
 from tweezer_ctl.report.figures.common import LAMBDA
@@ -14,7 +14,7 @@ from tweezer_ctl.report.plate import Plate
 from tweezer_ctl.report.several import sheet
 from tweezer_ctl.report.several.panels import Axis, Series, plain, result_panels
 from tweezer_ctl.report.several.sheet import Item, Sheet
-from tweezer_ctl.report.tables import Column
+from tweezer_ctl.report.tables import Column, columns_table
 
 _MOST_KEYS = 3
 _LONGEST_LABEL = 40
@@ -39,6 +39,12 @@ def write_comparison(
             "differences", "What differs", partial(sheet.differences_table, runs, found.differences)
         ),
         Item("results", "Results", partial(sheet.each_run_table, runs, *settings)),
+        Item(
+            "experiment-values",
+            "The protocol's own results",
+            lambda: columns_table(experiment_columns(runs)),
+        ),
+        *sheet.together_items(found.experiment),
         *(
             Item(f"against-key-{n}", f"Against {key}", plate=partial(_against_key, found, key))
             for n, key in enumerate(keys, 1)

@@ -37,6 +37,7 @@ def write_pool(
             "The protocol's own results",
             lambda: columns_table(found.experiment_tables()[0]),
         ),
+        *sheet.together_items(found.experiment),
         Item("runs", "The runs", partial(sheet.runs_table, runs)),
         Item("differences", "What differs", partial(sheet.differences_table, runs, differences)),
         Item("results", "Each run by itself", partial(sheet.each_run_table, runs)),
@@ -75,7 +76,9 @@ def _against_lambda(found: Pooled) -> Plate | None:
 
 
 def _distributions(found: Pooled) -> Plate | None:
-    working = [scale for scale in found.scales if scale.work_variance]
+    working = [
+        scale for scale in found.scales if scale.work_variance and scale.true_delta_f is not None
+    ]
     panels = [partial(_crossing, scale, found.parts[scale.lambda_requested]) for scale in working]
     caption = (
         "The forward work and the negated reverse work of all runs, whose densities cross at ΔF. "
@@ -94,6 +97,7 @@ def _crossing(scale: ScaleResult, parts: list[Contribution], ax: Axes) -> None:
             points(ax, data.x, data.y, data.error, label, color=colour, marker=marker, ms=2.8)
     if bar := scale.delta_f.bar:
         ax.axvline(bar.value, c=VERMILION, lw=1.4, label="ΔF by BAR")
+    assert scale.true_delta_f is not None
     ax.axvline(scale.true_delta_f, c=BLACK, ls=":", lw=1.1, label="true ΔF")
     ax.set(
         xlabel=WORK, ylabel=WORK_DENSITY, title=f"λ = {scale.lambda_requested:g}", ylim=(0, None)

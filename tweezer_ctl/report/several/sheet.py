@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tweezer_ctl.analysis.comparison import has_many_keys
+from tweezer_ctl.analysis.experiment import combined_tables
 from tweezer_ctl.analysis.pooling.contribution import calibration_key
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.settings import spelled
+from tweezer_ctl.physics.protocols import ProtocolResults
 from tweezer_ctl.report import destinations
+from tweezer_ctl.report.figures.experiment import together
 from tweezer_ctl.report.page import Parts, Verdict, render
 from tweezer_ctl.report.plate import Plate, house_style
-from tweezer_ctl.report.tables import Column, Table, summary_table
+from tweezer_ctl.report.tables import Column, Table, columns_table, summary_table
 
 _FORMATS = ("pdf", "png", "csv")
 
@@ -60,6 +64,16 @@ def write_sheet(sheet: Sheet, page: Path | None, folder: Path | None) -> None:
     if page is not None:
         values = {"name": page.stem, "verdict": sheet.verdict, "sheet": sheet}
         destinations.write_page(page, render("sheet.html.j2", **vars(parts), **values))
+
+
+def together_items(results: ProtocolResults | None) -> list[Item]:
+    """What the protocol makes of all the λs and runs together."""
+    values, table = combined_tables(results)
+    return [
+        Item("together-values", "All together", partial(columns_table, values)),
+        Item("together-table", "The table of all together", partial(columns_table, table)),
+        Item("together", "All together, drawn", plate=partial(together, results)),
+    ]
 
 
 def runs_table(runs: Sequence[Results]) -> Table:

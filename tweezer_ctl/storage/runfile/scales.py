@@ -27,6 +27,7 @@ class ScaleSetup:
     origin: float  # the detector's offset at the start, which is a virtual potential's x = 0
     held_shifts: tuple[float, float]  # effective centre less commanded one, in the two waits
     closed_form_work: float | None
+    has_delta_f: bool = True
 
     @property
     def lambda_requested(self) -> float:
