@@ -17,6 +17,7 @@ from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
+from tweezer_ctl.physics.trial import windows
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
 from tweezer_ctl.storage.runfile.trials import Trials, fill_statistics, read_trials
 
@@ -45,11 +46,11 @@ class Scale:
         self.methods = METHODS[self.schedule.kind]
         self.meter = WorkMeter(self.setup, self.schedule, self.calibration, run.rig)
         self.clock = self.calibration.clock
-        self.relaxation = self.clock.relaxation(self.setup.lambda_.value)  # λΔt/τ
+        self.relaxation = self._relaxation(1.0)  # λΔt/τ
         self._record = str(run.file.attrs["record"])
         self.recorded = setup.layout.recorded(self._record)
         count, frames = len(group["direction"]), group["frames"]
-        needed = group["trials/first_row"][-1] + self._width if count else 0
+        needed = group["trials/first_row"][-1] + self._width + setup.layout.overlap if count else 0
         short = [name for name, column in frames.items() if len(column) < needed]
         short += [name for name, column in group["trials"].items() if len(column) != count]
         if short:
@@ -170,7 +171,7 @@ class Scale:
     def theory(self, reverse: bool = False, factor: float = 1.0) -> Theory:
         """The calibrated rig at the measured λ times `factor`, with this schedule and wait."""
         schedule = self.schedule.reversed() if reverse else self.schedule
-        relaxation = self.clock.relaxation(self.setup.lambda_.value * self.drift * factor)
+        relaxation = self._relaxation(self.drift * factor)
         return schedule.theory(
             relaxation, self.setup.layout.waits, self.calibration.rig_model.dynamics
         )
@@ -179,6 +180,11 @@ class Scale:
         """Free the arrays of this λ, apart from work that would have to be computed again."""
         for name in ("trials", "valid", "offset", *["work"] * self._has_stored_work):
             vars(self).pop(name, None)
+
+    def _relaxation(self, factor: float) -> float:
+        """In water as warm as the light of row 0 makes it."""
+        k = self.setup.tunings[0].stiffness
+        return self.clock.relaxation(self.setup.lambda_.value * factor * k) / k
 
     @property
     def _has_stored_work(self) -> bool:
@@ -201,8 +207,9 @@ class Scale:
         return self.calibration.linear_codes(codes, self.run.rig)
 
     def _read(self, column: str, first_rows: NDArray[np.int64]) -> NDArray:
-        rows = slice(first_rows[0], first_rows[-1] + self._width)
-        return self.group["frames"][column][rows].reshape(-1, self._width)
+        overlap = self.setup.layout.overlap
+        rows = slice(first_rows[0], first_rows[-1] + self._width + overlap)
+        return windows(self.group["frames"][column][rows], self._width, overlap)
 
 
 def _read_anew(trials: Trials, quiet: int, own: Calibration, other: Calibration, rig: Rig) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.heating import variance_lost
 from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
 from tweezer_ctl.physics.protocols.schedule.diffusion import hopping_rate, wells
 
@@ -20,7 +21,7 @@ _FEWEST_TRIALS = 8
 
 
 def wait_variance(scale: "Scale", schedule: TrapSchedule) -> Measured | None:
-    """The bead's variance in the waits over σ²/stiffness, less what the detector does to it."""
+    """The bead's variance in the waits over that asked for, less what the detector does to it."""
     each = []
     calibration, area = scale.calibration, scale.clock.sigma**2
     disturbance = calibration.rig_model.disturbance**2 / area
@@ -32,7 +33,9 @@ def wait_variance(scale: "Scale", schedule: TrapSchedule) -> Measured | None:
             chosen -= chosen.mean(axis=0, dtype=float)
             squares = np.einsum("ij,ij->i", chosen, chosen).astype(float) / chosen.shape[1]
             seen, k = squares * len(chosen) / (len(chosen) - 1) - noise, schedule.stiffness[row]
-            each.append(seen * k / calibration.variance_seen(scale.setup.lambda_.value, k))
+            theta, lambda_ = schedule.trap_temperature[row], scale.setup.lambda_.value
+            lost = variance_lost(calibration, lambda_ * k, lambda_ * theta, fraction=0.0)
+            each.append(seen / (theta / k - lost))
     if not each:
         return None
     values = np.concatenate(each)

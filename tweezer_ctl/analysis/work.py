@@ -1,6 +1,7 @@
 """From converter codes to positions and work, for the trials of one λ."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +10,7 @@ from hal.rig import Rig
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.heating import variance_lost
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.physics.protocols.schedule.drive import Drive
 from tweezer_ctl.physics.rig_model import Codes
@@ -24,7 +26,7 @@ class WorkMeter:
     ) -> None:
         self.setup, self.schedule, self.clock = setup, schedule, calibration.clock
         self.metres_per_code = rig.volts_per_input_code / calibration.detector_gain.value
-        self._rig, self._reverse = rig, schedule.reversed()
+        self._rig, self._reverse, self._calibration = rig, schedule.reversed(), calibration
         delay = calibration.signal_delay.value
         self._whole = max(math.floor(delay), 0)
         self._fraction = delay - self._whole
@@ -52,8 +54,31 @@ class WorkMeter:
         work = np.empty(len(x))
         for sign, schedule in ((1, self.schedule), (-1, self._reverse)):
             chosen = direction == sign
-            work[chosen] = schedule.work(x[chosen]) - schedule.noise_bias(self.noise_variance)[-1]
+            work[chosen] = schedule.work(x[chosen]) - self.work_bias[sign][-1]
         return work
+
+    @cached_property
+    def work_bias(self) -> dict[int, Floats]:
+        """What the detector has added to the work by each step in kT_λ, for each direction."""
+        bias = {}
+        for sign, schedule in ((1, self.schedule), (-1, self._reverse)):
+            bias[sign] = schedule.noise_bias(self.noise_variance)
+            if (steps := np.diff(schedule.trap_stiffness)).any():
+                bias[sign] = bias[sign] + np.cumsum(steps / 2 * self._blur(schedule))
+        return bias
+
+    @property
+    def added_variance(self) -> Floats:
+        """All that the detector adds to the variance at each forward step, in σ²."""
+        return self.noise_variance + self._blur(self.schedule)
+
+    def _blur(self, schedule: Schedule) -> Floats:
+        """Pointing noise and hum add to the variance at each step, and smoothing takes from it."""
+        lambda_, calibration = self.setup.lambda_.value, self._calibration
+        trap = lambda_ * schedule.trap_stiffness, lambda_ * schedule.trap_temperature
+        lost = variance_lost(calibration, *trap, self._fraction)
+        shaken = calibration.rig_model.disturbance / self.clock.sigma
+        return shaken**2 - (lost[1:] + lost[:-1]) / 2
 
     def offset(
         self,

@@ -12,6 +12,7 @@ from tweezer_ctl.calibration.probe import Drive, Probe, Trace, rounded_power
 from tweezer_ctl.calibration.procedure import trace_offset
 from tweezer_ctl.config import Config
 from tweezer_ctl.physics.calibration import Calibration, Tuning
+from tweezer_ctl.physics.heating import heated_variance, noise_for
 from tweezer_ctl.physics.saturation import stray_noise
 
 MOST_ROUNDS = 6
@@ -27,13 +28,17 @@ class Tuner:
         self._clock = clock = calibration.clock
         self._sizes = Sizes(probe.rig, clock.sigma, clock.relaxation(1))
 
-    def tune(self, index: int, stiffness: float = 1.0) -> Tuning:
-        """The drive for the config's λ at `index`, in a trap `stiffness` times κ_λ."""
-        lambda_ = self._config.lambdas[index]
-        self._probe.bench.observer.stage(f"λ = {lambda_:g}: trimming power and noise")
-        power, noise = self._first_power(lambda_, stiffness), self._noise(lambda_, stiffness)
+    def tune(
+        self, index: int, lambda_: float, stiffness: float = 1.0, temperature: float = 1.0
+    ) -> Tuning:
+        """The drive for `stiffness`·κ_λ at `temperature`·λT. `index` is in the config's λs."""
+        asked, code = self._config.lambdas[index], self._probe.rig.metres_per_code
+        self._probe.bench.observer.stage(f"λ = {asked:g}: trimming power and noise")
+        wanted = noise_for(self._calibration, lambda_ * stiffness, lambda_ * temperature)
+        noise = round(float(wanted) / code) * code
+        power = self._first_power(lambda_, stiffness, temperature, noise)
         for _ in range(MOST_ROUNDS):
-            tuning, trace = self._measure(lambda_, stiffness, power, noise)
+            tuning, trace = self._measure(lambda_, stiffness, temperature, power, noise)
             if self._is_baseline(tuning):
                 # The calibration measured this very trap, so its σ² is evidence too.
                 softer = 1 / self._calibration.felt(1, 0)
@@ -56,7 +61,7 @@ class Tuner:
         """At the baseline power λ is 1 by definition, unless the laser has plainly drifted."""
         rig, lambda_ = self._probe.rig, self._calibration.full_lambda(tuning)
         same_power = abs(tuning.power - rig.baseline_power) < rig.volts_per_output_code
-        asked = tuning.lambda_requested == tuning.stiffness == 1
+        asked = tuning.lambda_requested == tuning.stiffness == tuning.temperature == 1
         steady = abs(lambda_.value - self._calibration.felt(1, 0)) < 3.5 * lambda_.error
         return asked and same_power and steady
 
@@ -64,33 +69,20 @@ class Tuner:
         rig = self._probe.rig
         return rounded_power(rig, float(self._calibration.power_for(light, rig)))
 
-    def _first_power(self, lambda_: float, stiffness: float) -> float:
-        rig = self._probe.rig
+    def _first_power(
+        self, lambda_: float, stiffness: float, temperature: float, noise: float
+    ) -> float:
+        rig, state = self._probe.rig, (lambda_, stiffness, temperature)
         for known in self._calibration.tunings:
-            if (known.lambda_requested, known.stiffness) == (lambda_, stiffness):
+            if (known.lambda_requested, known.stiffness, known.temperature) == state:
                 return rounded_power(rig, known.power)
-        if lambda_ == stiffness == 1:
+        if state == (1, 1, 1):
             return rounded_power(rig, rig.baseline_power)
-        felt = self._calibration.felt(lambda_ * stiffness, self._noise(lambda_, stiffness))
+        felt = self._calibration.felt(lambda_ * stiffness, noise)
         return self._power(lambda_ * stiffness / felt)
 
-    def _heating(self, noise: float, stiffness: float) -> float:
-        """The variance that the noise gives the bead, in σ², in a trap of this many κ₁."""
-        bead = self._calibration.rig_model.dynamics.unfiltered()
-        stray = stray_noise(self._calibration.saturation, noise**2)
-        gain = bead.noise_gain(self._clock.relaxation(stiffness))
-        return (noise / self._clock.sigma) ** 2 * (1 + stray) * gain
-
-    def _noise(self, lambda_: float, stiffness: float) -> float:
-        """The noise that makes up the variance σ²/stiffness, as the converter rounds it."""
-        noise, wanted = self._clock.sigma, (1 - 1 / lambda_) / stiffness
-        for _ in range(6 if wanted else 1):
-            noise *= math.sqrt(wanted / self._heating(noise, lambda_ * stiffness))
-        code = self._probe.rig.metres_per_code
-        return round(noise / code) * code
-
     def _measure(
-        self, lambda_: float, stiffness: float, power: float, noise: float
+        self, lambda_: float, stiffness: float, temperature: float, power: float, noise: float
     ) -> tuple[Tuning, Trace]:
         calibration, clock, target = self._calibration, self._clock, lambda_ * stiffness
         model, guess = calibration.rig_model, clock.relaxation(target)
@@ -107,12 +99,14 @@ class Tuner:
         error = math.hypot(rate.relative_error, model.heating_error * (reached - 1))
 
         def variance(reached: float) -> float:
-            return stiffness * (1 / reached + self._heating(noise, reached))
+            heated = float(heated_variance(calibration, noise, reached))
+            return stiffness / temperature * (1 / reached + heated)
 
-        injected = variance(reached) - stiffness / reached
+        thermal = stiffness / temperature / reached
+        injected = variance(reached) - thermal
         unknown = (
             variance(reached * (1 + rate.relative_error)) - variance(reached),
-            stiffness / reached * model.heating_error * (reached - 1),
+            thermal * model.heating_error * (reached - 1),
             injected * model.variance_error * rate.value,
             injected * _STRAY_ERROR * stray_noise(calibration.saturation, noise**2),
         )
@@ -126,17 +120,18 @@ class Tuner:
             offset=trace_offset(trace, calibration),
             trace=trace.path,
             rest_y=model.mean_y(trace.codes, trace.rig),
+            temperature=temperature,
         )
         return tuning, trace
 
     def _judge(self, index: int, tuning: Tuning, trace: Trace) -> None:
-        asked, variance = tuning.lambda_requested, tuning.variance_ratio
-        ratio = tuning.lambda_.scaled(1 / asked)
+        asked, variance = self._config.lambdas[index], tuning.variance_ratio
+        ratio = tuning.lambda_.scaled(1 / tuning.lambda_requested)
         at_limit = tuning.power > 0.999 * self._probe.rig.max_power
         off = max(abs(value.value - 1) - 2 * value.error for value in (ratio, variance))
         state = (
-            f"λ = {asked:g} was asked for, and {tuning.power:.3g} V gives λ = {tuning.lambda_} "
-            f"with a variance of {variance} σ²."
+            f"λ = {asked:g} was asked for, and {tuning.power:.3g} V gives "
+            f"λ = {ratio.scaled(asked)}, with {variance} times the variance that it should."
         )
         if at_limit and ratio.value < 1 - _WARNED:
             message = f"{state} That is the rig's full power. Lower λ, or device.baseline_power."

@@ -28,7 +28,7 @@ def from_text(kind: type[Record], text: str | bytes) -> Record:
 
 @dataclass(frozen=True)
 class Tuning:
-    """The drive that gives a trap of `stiffness`·λ·κ₁ at the temperature λT, and what it gave."""
+    """The drive that gives a trap of `stiffness`·λ·κ₁ at `temperature`·λT, and what it gave."""
 
     lambda_requested: float
     stiffness: float
@@ -39,6 +39,7 @@ class Tuning:
     offset: Measured
     trace: str
     rest_y: float | None = None  # where the detector showed the bead along y
+    temperature: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -108,12 +109,6 @@ class Calibration:
         if self.rig_model.is_plain:
             return codes["qpd_x"]
         return self.positions(codes, rig) * (self.detector_gain.value / rig.volts_per_input_code)
-
-    def variance_seen(self, lambda_: float, stiffness: float) -> float:
-        """The share of a tuned bead's variance that passes the detector's filter."""
-        dynamics, rate = self.rig_model.dynamics, self.clock.relaxation(lambda_ * stiffness)
-        injected = dynamics.noise_gain(rate) / dynamics.unfiltered().noise_gain(rate)
-        return dynamics.thermal_share(rate) / lambda_ + injected * (1 - 1 / lambda_)
 
     def slow_heat(self, lambda_: float, stiffness: float = 1.0) -> float:
         """By what share a tuned bead is hotter in its slowest motions than its variance says.
@@ -227,6 +222,8 @@ class Calibration:
         return {
             "lambda_requested": tuning.lambda_requested,
             "lambda": to_json(self.full_lambda(tuning)),
+            "stiffness": tuning.stiffness,
+            "temperature": tuning.temperature,
             "variance_ratio": to_json(tuning.variance_ratio),
             "power_V": tuning.power,
             "noise_nm": tuning.noise * 1e9,

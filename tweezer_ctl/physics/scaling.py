@@ -14,11 +14,11 @@ Width = TypeVar("Width", float, NDArray[np.float64])
 
 
 def noise_width(
-    lambda_: float, relaxation: float, stiffness: ArrayLike = 1.0
+    lambda_: float, relaxation: float, stiffness: ArrayLike = 1.0, temperature: ArrayLike = 1.0
 ) -> NDArray[np.float64]:
-    """The noise on the centre that gives a trap of `stiffness`·κ_λ the variance σ²/stiffness."""
-    k = np.asarray(stiffness, float)
-    return np.sqrt(max(1 - 1 / lambda_, 0) / (k * np.tanh(relaxation * k / 2)))
+    """The noise on the centre that heats a trap of `stiffness`·κ_λ to `temperature`·λT."""
+    k, added = np.asarray(stiffness, float), np.subtract(temperature, 1 / lambda_).clip(0)
+    return np.sqrt(added / (k * np.tanh(relaxation * k / 2)))
 
 
 def softened_by(softening: float, noise: Width) -> Width:

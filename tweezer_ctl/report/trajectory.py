@@ -27,7 +27,7 @@ def mean_trajectory(scale: Scale) -> MeanTrajectory:
     schedule, used = scale.schedule, scale.valid & (scale.direction > 0)
     steps = np.unique(np.linspace(0, schedule.steps - 1, _TIMES).round().astype(np.intp))
     shots = np.unique([0, schedule.steps // 2, schedule.steps - 1])
-    noise, expected = scale.meter.noise_variance, scale.theory()
+    added, expected = scale.meter.added_variance[steps], scale.theory()
     sums, snapshots = np.zeros((6, len(steps))), []
     for rows, x in scale.batches():
         x = x[used[rows]]
@@ -42,7 +42,7 @@ def mean_trajectory(scale: Scale) -> MeanTrajectory:
     mean, second, third, fourth, work, work_squared = sums / count
     variance, work_variance = np.maximum([second - mean**2, work_squared - work**2], 0)
     fourth += -4 * mean * third + 6 * mean**2 * second - 3 * mean**4
-    work -= schedule.noise_bias(noise)[steps]
+    work -= scale.meter.work_bias[1][steps]
     time = scale.time[steps] / scale.clock.tau
 
     def series(values: Floats, spread: Floats) -> Series:
@@ -51,7 +51,7 @@ def mean_trajectory(scale: Scale) -> MeanTrajectory:
     return MeanTrajectory(
         series(expected.mean_position[steps] + mean, variance),
         series(
-            variance * count / (count - 1) - noise, fourth - variance**2 * (count - 3) / (count - 1)
+            variance * count / (count - 1) - added, fourth - variance**2 * (count - 3) / (count - 1)
         ),
         series(expected.work[steps] + work, work_variance),
         dict(zip(shots.tolist(), map(density, np.concatenate(snapshots).T), strict=True)),

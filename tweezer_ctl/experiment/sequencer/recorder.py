@@ -6,6 +6,7 @@ from hal.rig import Rig
 from hal.words import FRAME, Frames, join
 from tweezer_ctl.experiment.sequencer.progress import ScaleProgress
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.trial import windows
 from tweezer_ctl.rig.stream import Chunk
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.frames import append_frames
@@ -41,7 +42,9 @@ class Recorder:
         edit = append_frames(Edit(), f"{self._path}/frames", self._to_keep(chunk))
         self._pending.append(chunk)
         self._pending_ticks += len(chunk.frames)
-        count, left = divmod(self._pending_ticks, self._period)
+        overlap = self._setup.layout.overlap
+        count = max(self._pending_ticks - overlap, 0) // self._period
+        left = self._pending_ticks - count * self._period
         trials = np.zeros(count, TRIAL)
         if not count:
             return edit, trials, chunk.frames[:0]
@@ -50,12 +53,12 @@ class Recorder:
         ticks = np.concatenate([pending.ticks for pending in self._pending])
         self._pending = [Chunk(0, frames[whole:], ticks[whole:])] if left else []
         self._pending_ticks = left
-        frames = frames[:whole].reshape(count, self._period)
+        frames = windows(frames[: whole + overlap], self._period, overlap)
         rows, order = self._recorded.stop - self._recorded.start, np.arange(count)
         trials["first_row"] = self._next_row + rows * order
         trials["part"] = self._part
         trials["start_time"] = ticks[: whole : self._period] * self._tick
-        trials["stop_time"] = ticks[self._period - 1 : whole : self._period] * self._tick
+        trials["stop_time"] = ticks[self._period + overlap - 1 :: self._period] * self._tick
         trials["direction"] = 1 - 2 * ((self.done + order) % 2) * self._setup.alternates
         quiet = self._setup.quiet
         qpd = self._calibration.linear_codes(frames[:, : quiet + 1], self._rig)

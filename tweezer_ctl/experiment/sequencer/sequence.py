@@ -51,7 +51,7 @@ class Sequence:
                     continue
                 scale = self._scale(index, state.setup.tunings, state.setup.origin, calibration)
             else:
-                found = [tuner.tune(index, k) for k in planned.stiffnesses_to_tune]
+                found = [tuner.tune(index, planned.lambda_, k) for k in planned.stiffnesses_to_tune]
                 tunings += found
                 calibration = replace(calibration, tunings=list(tunings))
                 scale = self._scale(index, found, found[-1].offset.value, calibration)
@@ -67,7 +67,7 @@ class Sequence:
         bench.observer.forecast(survey_seconds(config, self._sharing.covers) + tuning)
         calibration = self._measure()
         tuner = Tuner(self._probe, config, calibration)
-        tunings = [tuner.tune(index) for index in range(len(config.lambdas))]
+        tunings = [tuner.tune(index, lambda_) for index, lambda_ in enumerate(config.lambdas)]
         warnings = calibration.warnings + tuner.warnings
         return self._keep(replace(calibration, tunings=tunings, warnings=warnings))
 

@@ -47,7 +47,9 @@ class TrialPlayer:
     def play(self, write: Callable[[Edit], None], settle: float) -> None:
         """The trials that are left. `settle` is extra time at the first set-point, in τ."""
         bench, recorder, clock = self._bench, self._recorder, self._calibration.clock
-        total = (self._setup.trials - recorder.done) * self._setup.layout.ticks
+        layout = self._setup.layout
+        warm_up = layout.warm_up * layout.ticks
+        total = warm_up + (self._setup.trials - recorder.done) * layout.ticks + layout.overlap
         bench.device.configure(self._drive.settings)
         settle_ticks = math.ceil((settle + _SETTLE) * clock.tau / clock.tick)
         stopping = False
@@ -55,8 +57,11 @@ class TrialPlayer:
         with bench.play(self._setpoints, total, settle_ticks) as chunks:
             for chunk in chunks:
                 self._began = (int(chunk.ticks[0]) - chunk.start) * clock.tick
-                alarm = bench.alarms.latest
-                edit, trials, frames = recorder.take(chunk)
+                if (skipped := max(warm_up - chunk.start, 0)) >= len(chunk.frames):
+                    bench.stop.check()
+                    continue
+                alarm, kept = bench.alarms.latest, chunk.start + skipped - warm_up
+                edit, trials, frames = recorder.take(chunk.after(skipped, kept))
                 write(edit)
                 bench.observer.trials_recorded(recorder.done, self._setup.trials)
                 healthy = alarm is None or alarm.stop < chunk.ticks[0] * clock.tick

@@ -131,22 +131,21 @@ class Dynamics:
         shape = _square(self._filter(_images(omega))).sum(axis=-1)
         return shape / shape.mean()
 
-    def noise_gain(self, rate: float) -> float:
-        """The signal's variance for white noise of variance 1 on the set-point."""
+    def noise_gain(self, rate: float, fraction: float = 0.0) -> float:
+        """The signal's variance for white noise of variance 1 on the set-point.
+
+        The signal is read `fraction` of a tick between its samples, by a straight line.
+        """
         omega, weights = _band(rate)
         ideal = _square(Dynamics().response(omega, rate))
-        return math.tanh(rate / 2) * float(
-            weights @ _square(self.response(omega, rate)) / (weights @ ideal)
-        )
+        seen = _square(self.response(omega, rate)) * _interpolated(omega, fraction)
+        return math.tanh(rate / 2) * float(weights @ seen / (weights @ ideal))
 
-    def thermal_share(self, rate: float) -> float:
-        """How much of the thermal variance the filter lets through."""
+    def thermal_share(self, rate: float, fraction: float = 0.0) -> float:
+        """How much of the thermal variance the filter, and reading between samples, let through."""
         omega, weights = _band(rate)
-        return float(
-            weights
-            @ self.brownian(omega, rate)
-            / (weights @ self.unfiltered().brownian(omega, rate))
-        )
+        seen = self.brownian(omega, rate) * _interpolated(omega, fraction)
+        return float(weights @ seen / (weights @ self.unfiltered().brownian(omega, rate)))
 
     def against_ideal(self, omega: Floats, rate: float) -> Complexes:
         """The response to a smooth drive over an ideal rig's, once `signal_delay` is taken out."""
@@ -189,6 +188,10 @@ def _images(omega: Floats) -> Complexes:
 
 def _square(z: Complexes) -> Floats:
     return z.real**2 + z.imag**2
+
+
+def _interpolated(omega: Floats, fraction: float) -> Floats:
+    return 1 - 4 * fraction * (1 - fraction) * np.sin(omega / 2) ** 2
 
 
 def _band(rate: float) -> tuple[Floats, Floats]:

@@ -57,6 +57,8 @@ class Schedule(ABC):
     """The time to simulate one step, as a multiple of that in the real trap."""
     loop_memory: ClassVar[float]
     """How long a simulated bead must wait, in τ/λ, to fill a delayed loop with a true past."""
+    cyclic: ClassVar[bool] = False
+    """Whether each trial starts where the last one ended, with no wait between them."""
 
     @property
     def rows(self) -> dict[str, Floats]:
@@ -100,6 +102,10 @@ class Schedule(ABC):
     def rescaled(self, length: float, gain: float) -> Self:
         """What was played, if σ is `length` and the detector's gain `gain` times smaller."""
 
+    def stiffened(self, factor: float) -> Self | None:
+        """The potential times `factor`, at the same temperature. None if the kind cannot be."""
+        return None
+
     # Set-points and limits
 
     @abstractmethod
@@ -115,6 +121,11 @@ class Schedule(ABC):
     @abstractmethod
     def trap_stiffness(self) -> Floats:
         """The real trap's stiffness in each row, in units of κ_λ."""
+
+    @property
+    def trap_temperature(self) -> Floats:
+        """The bead's temperature in each row, in units of λT."""
+        return np.ones(self.steps + 1)
 
     @abstractmethod
     def noise(self, lambda_: float, relaxation: float, delay: float) -> Floats:
