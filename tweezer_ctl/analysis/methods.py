@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from tweezer_ctl.analysis import budget, density, drift, stationary, stiffness
 from tweezer_ctl.analysis.density import Series
@@ -11,7 +12,7 @@ from tweezer_ctl.physics.protocols.schedule import Floats
 
 @dataclass(frozen=True)
 class Methods:
-    """Each takes the `Scale` first. The last three are left out if the kind has no such result."""
+    """Each takes the `Scale` first. Those with a default are for results that a kind may lack."""
 
     offset: Callable[..., Floats]
     budget: Callable[..., budget.Budget]
@@ -20,6 +21,7 @@ class Methods:
     drift: Callable[..., float] = lambda *_: 1.0
     wait_variance: Callable[..., Measured | None] = lambda *_: None
     landscape: Callable[..., stationary.Landscape | None] = lambda *_: None
+    observe: Callable[..., Any] = lambda *_: None  # what a protocol's results need beyond x
 
 
 METHODS = {

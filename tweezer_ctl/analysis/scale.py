@@ -1,6 +1,6 @@
 """The trials of one λ in an open run. Frames are read in batches, so memory stays flat."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
+from tweezer_ctl.physics.rig_model import Codes
 from tweezer_ctl.physics.trial import windows
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
 from tweezer_ctl.storage.runfile.trials import Trials, fill_statistics, read_trials
@@ -160,6 +161,22 @@ class Scale:
             qpd = self._qpd(self.trials["first_row"][indices])
             during = qpd[:, protocol.start - start : protocol.stop - start]
             yield indices, self.meter.positions(during, self.offset[indices])
+
+    def frames(self, fields: Sequence[str]) -> Iterator[tuple[NDArray[np.intp], Codes]]:
+        """Indices of trials, and these fields of their frames over the steps and the tail."""
+        start, protocol = self.recorded.start, self.setup.layout.protocol
+        during, first_rows = (
+            slice(protocol.start - start, protocol.stop - start),
+            self.trials["first_row"],
+        )
+        for rows in self._batches(first_rows):
+            codes = {name: self._read(name, first_rows[rows])[:, during] for name in fields}
+            yield np.arange(rows.start, rows.stop), codes
+
+    @property
+    def observations(self) -> Any:
+        """What this kind of schedule measures beyond x, or None."""
+        return self.methods.observe(self)
 
     def wait_positions(self, chosen: NDArray[np.bool_]) -> NDArray[np.float32]:
         """Samples of x from the later half of these trials' waits, in σ."""

@@ -35,6 +35,10 @@ class SimulatedTrials:
     def time(self) -> Floats:
         return (np.arange(self.schedule.steps) + 0.5) * self.clock.tick
 
+    @property
+    def observations(self) -> Any:
+        return None
+
     @cached_property
     def work(self) -> Floats:
         work = np.zeros(len(self.direction))

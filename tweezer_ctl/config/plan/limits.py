@@ -78,6 +78,9 @@ class _ScaleCheck:
         self._check_range(*schedule.excursions(*loop), schedule.noise(*loop).max())
         self._check_delay()
         self._check_wait()
+        if objection := schedule.objection(*loop[1:]):
+            key, message = objection
+            self._note(True, ("protocol", key), f"at λ = {self.scale.lambda_:g} {message}")
 
     @property
     def _relaxation(self) -> float:
@@ -126,7 +129,9 @@ class _ScaleCheck:
         limit = self.config.device.limits.max_deflection * 1e6
         trap, noise, bead = trap * microns, noise * microns, bead * microns
         keys = type(self.config.protocol).model_fields
-        sized_by = [key for key in ("distance", "minima", "position", "file") if key in keys]
+        sized_by = [
+            key for key in ("distance", "minima", "position", "file", "vector") if key in keys
+        ]
         place = ("protocol", *sized_by[:1])
         if trap > limit:
             message = (

@@ -23,12 +23,13 @@ def priming_seconds(scale: ScalePlan, clock: Clock) -> float:
     The mean position over a time t has the variance 2τσ²/λ²t, without the injected noise.
     """
     needed = 2 * clock.tau / (scale.schedule.offset_tolerance() * scale.lambda_) ** 2
-    return needed and max(min(needed, _LONGEST_PRIMING, scale.ticks * clock.tick / 5), 1.0)
+    most = min(_LONGEST_PRIMING, scale.ticks * clock.tick / 5)
+    return needed and max(min(needed, most), scale.schedule.least_priming)
 
 
 def preparation_seconds(config: Config, scale: ScalePlan, clock: Clock) -> float:
     """With one round of trimming. A trap that saturates takes two or three."""
-    rounds = len(scale.stiffnesses_to_tune)
+    rounds = len(scale.stiffnesses_to_tune) + ("y_axis" in scale.schedule.needs)
     return rounds * (config.calibration.duration + 0.1) + priming_seconds(scale, clock)
 
 

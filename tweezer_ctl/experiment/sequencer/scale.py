@@ -1,21 +1,18 @@
 """One λ: from its tunings to its set-up, and from there to its trials."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hal.words import FRAME
-from tweezer_ctl.analysis.work import WorkMeter
-from tweezer_ctl.calibration.probe import Drive, Probe
+from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.calibration.reuse import store_calibration
 from tweezer_ctl.config.plan import plan_scale
 from tweezer_ctl.config.plan.plan import relaxation_time
 from tweezer_ctl.experiment.sequencer.forecast import priming_seconds
 from tweezer_ctl.experiment.sequencer.progress import ScaleProgress
 from tweezer_ctl.experiment.sequencer.recorder import Recorder
-from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
 from tweezer_ctl.experiment.sequencer.trials import PLAYERS
 from tweezer_ctl.physics.calibration import Calibration, Tuning
 from tweezer_ctl.physics.protocols.schedule.drive import TunedRig
@@ -24,8 +21,6 @@ from tweezer_ctl.storage.frames import append_frames
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, describe_scale, scale_path
 from tweezer_ctl.storage.runfile.trials import TRIAL, append_trials
 
-_TRACKER_MEMORY = 200.0  # s at λ = 1. A stiffer trap shows its offset sooner
-_PRIMING_TRACE = 4.0  # s
 _LONGEST_SETTLING = 60.0  # s
 
 
@@ -85,26 +80,15 @@ class ScaleRunner:
 
     def play(self, state: ScaleProgress, part: int) -> None:
         bench, setup, clock = self._bench, state.setup, self._clock
-        tracker = self._primed_tracker(setup)
-        bench.observer.stage(f"{self._label}: {setup.trials:,} trials")
-        bench.observer.scale(self.index, setup.lambda_.value)
         record = bench.config.record
         recorder = Recorder(self.index, state, record, self.calibration, bench.rig, part)
         relaxation = relaxation_time(self._plan.schedule, self._plan.lambda_)
         player = PLAYERS[self._drive.schedule.kind](
-            bench, self.calibration, setup, self._drive, tracker, recorder
+            bench, self.calibration, setup, self._drive, recorder
         )
+        if seconds := priming_seconds(self._plan, clock):
+            bench.observer.stage(f"{self._label}: measuring the detector's offset")
+            player.prime(self.probe, seconds)
+        bench.observer.stage(f"{self._label}: {setup.trials:,} trials")
+        bench.observer.scale(self.index, setup.lambda_.value)
         player.play(self.write, settle=min(5 * relaxation, _LONGEST_SETTLING / clock.tau))
-
-    def _primed_tracker(self, setup: ScaleSetup) -> OffsetTracker:
-        tracker, rig = OffsetTracker(_TRACKER_MEMORY / self._plan.lambda_), self._bench.rig
-        if not (seconds := priming_seconds(self._plan, self._clock)):
-            return tracker
-        self._bench.observer.stage(f"{self._label}: measuring the detector's offset")
-        meter = WorkMeter(setup, self._drive.schedule, self.calibration, rig)
-        drive = Drive(power=self.tunings[0].power, noise=self.tunings[0].noise)
-        traces = max(math.ceil(seconds / _PRIMING_TRACE), 3)
-        for _ in range(traces):
-            trace = self.probe.record("offset", drive, seconds / traces)
-            tracker.add(trace.time, meter.loop_offset(trace.codes, self._drive))
-        return tracker

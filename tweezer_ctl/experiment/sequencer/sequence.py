@@ -17,6 +17,7 @@ from tweezer_ctl.experiment.sequencer.forecast import seconds_left
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.scale import ScaleRunner
 from tweezer_ctl.experiment.sequencer.sharing import Sharing
+from tweezer_ctl.experiment.sequencer.trials import PLAYERS
 from tweezer_ctl.physics.calibration import Calibration, Tuning
 from tweezer_ctl.rig import Bench
 from tweezer_ctl.storage import Edit, Journal
@@ -52,6 +53,8 @@ class Sequence:
                 scale = self._scale(index, state.setup.tunings, state.setup.origin, calibration)
             else:
                 found = [tuner.tune(index, planned.lambda_, k) for k in planned.stiffnesses_to_tune]
+                player = PLAYERS[planned.schedule.kind]
+                found = player.tuned(self._probe, calibration, planned.schedule, found)
                 tunings += found
                 calibration = replace(calibration, tunings=list(tunings))
                 scale = self._scale(index, found, found[-1].offset.value, calibration)

@@ -8,10 +8,14 @@ import numpy as np
 from hal.words import CODE_MAX, CODE_MIN, SETPOINT, Flag, Frames, Setpoints
 from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.calibration.probe import Drive as ProbeDrive
+from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.experiment.sequencer.recorder import Recorder
 from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
-from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.calibration import Calibration, Tuning
+from tweezer_ctl.physics.protocols.schedule import Schedule
 from tweezer_ctl.physics.protocols.schedule.drive import Drive
+from tweezer_ctl.physics.tracking import tracker_memory
 from tweezer_ctl.rig import Bench, Stopped
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.runfile.scales import ScaleSetup
@@ -19,6 +23,7 @@ from tweezer_ctl.storage.runfile.trials import Trials
 
 _OPAQUE = np.dtype(f"V{SETPOINT.itemsize}")
 _SETTLE = 10  # τ before the first trial, on top of its own wait
+_PRIMING_TRACE = 4.0  # s
 
 
 class TrialPlayer:
@@ -30,11 +35,10 @@ class TrialPlayer:
         calibration: Calibration,
         setup: ScaleSetup,
         drive: Drive,
-        tracker: OffsetTracker,
         recorder: Recorder,
     ) -> None:
         self._bench, self._calibration, self._setup, self._drive = bench, calibration, setup, drive
-        self._tracker, self._recorder = tracker, recorder
+        self._tracker, self._recorder = OffsetTracker(tracker_memory(setup.lambda_.value)), recorder
         self._meter = WorkMeter(setup, drive.schedule, calibration, bench.rig)
         rows = setup.layout.rows()
         if setup.alternates:
@@ -43,6 +47,23 @@ class TrialPlayer:
         self._cycle, self._rows = len(rows), rows.astype(np.int32)
         self._words = drive.words.view(_OPAQUE).take(self._rows)
         self._began = bench.now
+
+    @staticmethod
+    def tuned(
+        probe: Probe, calibration: Calibration, schedule: Schedule, tunings: list[Tuning]
+    ) -> list[Tuning]:
+        """The tunings of a λ, with whatever else its set-points need measured."""
+        return tunings
+
+    def prime(self, probe: Probe, seconds: float) -> None:
+        """Measure the detector's offset before the first trial."""
+        tuning = self._setup.tunings[0]
+        drive = ProbeDrive(power=tuning.power, noise=tuning.noise)
+        traces = max(math.ceil(seconds / _PRIMING_TRACE), 3)
+        for _ in range(traces):
+            trace = probe.record("offset", drive, seconds / traces)
+            self._tracker.add(trace.time, self._meter.loop_offset(trace.codes, self._drive))
+        self._began = self._bench.now
 
     def play(self, write: Callable[[Edit], None], settle: float) -> None:
         """The trials that are left. `settle` is extra time at the first set-point, in τ."""

@@ -98,6 +98,10 @@ class Trials(typing.Protocol):
     def work(self) -> Floats:
         """In kT_λ, and NaN where the trial is not valid."""
 
+    @property
+    def observations(self) -> Any:
+        """What a built-in kind of schedule measures beyond x. Other kinds have None."""
+
     def trajectories(self, trials: slice = ...) -> Floats:
         """x in metres, with a row for each trial and a column for each of `time`."""
 

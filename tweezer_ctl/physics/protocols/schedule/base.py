@@ -59,6 +59,8 @@ class Schedule(ABC):
     """How long a simulated bead must wait, in τ/λ, to fill a delayed loop with a true past."""
     cyclic: ClassVar[bool] = False
     """Whether each trial starts where the last one ended, with no wait between them."""
+    least_priming: ClassVar[float] = 1.0
+    """The least time in seconds for which the offset is measured, if it must be known at all."""
 
     @property
     def rows(self) -> dict[str, Floats]:
@@ -138,6 +140,10 @@ class Schedule(ABC):
     @abstractmethod
     def delay_distortion(self, relaxation: float, delay: float) -> float:
         """What the loop's delay adds to the potential, in kT_λ rms over the bead's positions."""
+
+    def objection(self, relaxation: float, delay: float) -> tuple[str, str] | None:
+        """A limit of the kind's own that it breaks: the protocol's key, and what to say of it."""
+        return None
 
     @abstractmethod
     def offset_tolerance(self) -> float:
