@@ -1,6 +1,6 @@
 """Several runs side by side: what differs between their configs, and each one's results."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
@@ -91,16 +91,16 @@ class Comparison:
         return "\n\n".join(shown + [f"Warnings: {count}, in .warnings"] * bool(count))
 
 
-def compare_runs(paths: Iterable[Path | str]) -> Comparison:
-    """Analyse each run by itself, and find what differs between their configs."""
-    runs, settings, journals = [], [], []
+def compare_runs(paths: Iterable[Path | str], known: Sequence[Results] = ()) -> Comparison:
+    """Analyse each run, unless the results of all are `known`, and find what differs."""
+    runs, settings, journals = list(known), [], []
     if not (paths := list(paths)):
         raise InputError("there are no runs to compare. Check the names.")
     for path in paths:
         with open_run(path) as run:  # all of them first, so that a wrong name is said at once
             settings.append(read_settings(run.file))
             journals.append((path, set(applied_journals(run.file))))
-    for path in paths:
+    for path in [] if known else paths:
         with open_run(path, thorough=True) as run:
             runs.append(summarise(run))
     warnings = [

@@ -126,3 +126,5 @@ def _print_results(results: BatchResults) -> None:
     print_columns("The protocol's own results", experiment_columns(results.runs))
     print_combined(results.experiment)
     click.echo(f"Folder: {results.folder} ({results.status})")
+    if results.report:
+        click.echo(f"Report: {results.report}")

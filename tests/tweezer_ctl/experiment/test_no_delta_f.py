@@ -59,6 +59,7 @@ def test_a_sweep_has_no_delta_f_and_is_combined_wherever_it_is_read(tmp_path, mo
     page = (tmp_path / "all" / run["report"]).read_text(encoding="utf-8")
     assert 'id="together"' in page
     assert "ΔF" not in page
+    assert 'id="together"' in (tmp_path / "all/together.html").read_text(encoding="utf-8")
     compared = command("compare", *(run["path"] for run in batch["runs"]), "--json")
     assert json.loads(compared.stdout)["experiment"] == {"heights": 5}
 

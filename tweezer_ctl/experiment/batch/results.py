@@ -19,6 +19,8 @@ class BatchResults:
     runs: list[Results] = field(default_factory=list)
     left: list[Path] = field(default_factory=list)
     error: Exception | None = None  # what a run raised, if that ended the batch
+    report: Path | None = None  # of the runs together, if their protocol makes anything of that
+    report_failure: str = ""
 
     @property
     def experiment(self) -> ProtocolResults | None:
@@ -30,7 +32,8 @@ class BatchResults:
         """Those of the runs, each once, led by the runs that have it, and then the batch's."""
         together = self.experiment
         own = together.warnings if together and len(self.runs) > 1 else []
-        return by_run({run.path.name: run.warnings for run in self.runs}) + own
+        failure = [self.report_failure] if self.report_failure else []
+        return by_run({run.path.name: run.warnings for run in self.runs}) + own + failure
 
     def to_json(self) -> dict[str, Any]:
         """The document that docs/batches.md describes."""
@@ -38,6 +41,7 @@ class BatchResults:
             "status": self.status,
             "stop_reason": self.stop_reason,
             "folder": str(self.folder),
+            "report": self.report and str(self.report),
             "runs": [{"path": str(run.path), **run.to_json()} for run in self.runs],
             **results_to_json(self.experiment),
             "runs_left": list(map(str, self.left)),

@@ -69,7 +69,23 @@ def run_planned(
             results.status, results.stop_reason = "failed", f"{path.name}: {error}"
             results.error = error
     results.left = [job.path for job in batch.jobs[len(results.runs) :]]
+    if report and results.status == "complete" and len(results.runs) > 1 and results.experiment:
+        _add_report(results, stop)
     return results
+
+
+def _add_report(results: BatchResults, stop: StopRequest) -> None:
+    page, cure = results.folder / "together.html", "Try 'tweezer compare' with --report."
+    try:
+        from tweezer_ctl.report.several.comparison import write_comparison
+
+        write_comparison([run.path for run in results.runs], page, None, results.runs)
+        results.report = page
+    except KeyboardInterrupt:
+        stop.request()  # for a loop that looks at it
+        results.report_failure = f"{page} was skipped. {cure}"
+    except Exception as error:  # whatever it is, the runs are safe
+        results.report_failure = f"{page} could not be written: {error}. {cure}"
 
 
 def _take_turns(

@@ -26,11 +26,14 @@ _THEORY = (
 
 
 def write_comparison(
-    paths: Iterable[Path | str], page: Path | None, folder: Path | None
+    paths: Iterable[Path | str],
+    page: Path | None,
+    folder: Path | None,
+    known: Sequence[Results] = (),
 ) -> Comparison:
     """Compare runs, and draw that into `page` and `folder`."""
     sheet.check_destinations(page, folder)
-    found = compare_runs(paths)
+    found = compare_runs(paths, known)
     runs, keys = found.runs, found.main_keys()[:_MOST_KEYS]
     settings = [Column(key, list(map(spelled, found.differences[key]))) for key in keys]
     items = [
