@@ -38,6 +38,8 @@ def fit_crooks_slope(forward: Floats, reverse: Floats, bar: float) -> CrooksSlop
     for _ in range(100):
         wrong = expit(-(line @ design))
         information = (design * (wrong * (1 - wrong))) @ design.T
+        if information.diagonal().min() < 1e-100:  # its inverse would overflow
+            return None
         if np.linalg.det(information) <= 1e-12 * information[0, 0] * information[1, 1]:
             return None
         covariance = np.linalg.inv(information)
