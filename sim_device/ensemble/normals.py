@@ -6,9 +6,12 @@ is good to about 1e-6, and the tails reach 6.66 standard deviations (a probabili
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy import float32, int32, uint64
+from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from sim_device.ensemble.intrinsics import aligned_zeros, bits_of, float_of, fma, inlined, kernel
@@ -23,9 +26,17 @@ LANES = 256
 _A, _B, _C, _OUTPUT, _COUNTER = (part * LANES for part in range(5))
 
 _ROOT_HALF_BITS = int(float32(math.sqrt(0.5)).view(int32))
-_SINE = tuple(float32((-1) ** n / math.factorial(2 * n + 1)) for n in range(6))
-_COSINE = tuple(float32((-1) ** n / math.factorial(2 * n)) for n in range(7))
-_ATANH = tuple(float32(-4 / (2 * n + 1)) for n in range(4))
+
+
+def _even_series(function: Callable[[Any], Any], reach: float, terms: int) -> tuple[float32, ...]:
+    """In powers of x², for |x| < reach. Chebyshev's nodes need fewer terms than Taylor's series."""
+    fitted = Chebyshev.interpolate(lambda x: function(np.sqrt(x)), terms - 1, (0, reach**2))
+    return tuple(map(float32, fitted.convert(kind=Polynomial).coef))
+
+
+_SINE = _even_series(lambda x: np.sin(x) / x, math.pi / 2, 5)
+_COSINE = _even_series(np.cos, math.pi / 2, 5)
+_ATANH = _even_series(lambda x: -4 * np.arctanh(x) / x, 3 - math.sqrt(8), 3)
 
 
 class NormalStream:
@@ -75,10 +86,13 @@ def _minus_two_log(u: float32) -> float32:
 
 @inlined
 def _box_muller(words: NDArray[np.int32], out: Singles) -> None:
+    # Two loops, because the constants of both do not fit into the 16 registers of AVX2.
+    for lane in range(LANES):
+        uniform = fma(float32(words[lane]), float32(2.0**-31), float32(2.0**-32))
+        out[lane] = _minus_two_log(np.abs(uniform))
     for lane in range(LANES):
         # The angle covers half a circle, and the sign of the radius picks the half.
-        uniform = fma(float32(words[lane]), float32(2.0**-31), float32(2.0**-32))
-        radius = np.copysign(np.sqrt(_minus_two_log(np.abs(uniform))), uniform)
+        radius = np.copysign(np.sqrt(out[lane]), float_of(words[lane]))
         angle = float32(words[LANES + lane]) * float32(math.pi * 2.0**-32)
         square = angle * angle
         out[lane] = radius * _series(square, _COSINE)

@@ -13,10 +13,21 @@ Floats = NDArray[np.float64]
 # No experiment comes near this many kT, and below it no fourth power overflows.
 LARGEST_WORK = 1e12
 _SHARED_WITHIN = 100  # kT. A term that overflows at one shift is then still nothing at the other
+_NEWTON_STEPS = 6
+_CONVERGED = 1e-5  # kT. The error after a step is below its square
 
 
 def _defined(work: Floats, least: int) -> bool:
-    return work.size >= least and bool(np.abs(work).max() <= LARGEST_WORK)
+    return work.size >= least and bool(-LARGEST_WORK <= work.min() <= work.max() <= LARGEST_WORK)
+
+
+def _sum_of_squares(values: Floats) -> float:
+    return float(np.einsum("i,i", values.ravel(), values.ravel()))  # BLAS would start threads
+
+
+def _moments(work: Floats) -> tuple[float, float]:
+    mean = float(work.sum()) / work.size
+    return mean, _sum_of_squares(work - mean) / (work.size - 1)
 
 
 def jarzynski(forward: ArrayLike) -> float:
@@ -50,8 +61,9 @@ def gaussian_crooks(forward: ArrayLike, reverse: ArrayLike) -> float:
     forward, reverse = np.asarray(forward, dtype=float), np.asarray(reverse, dtype=float)
     if not (_defined(forward, 2) and _defined(reverse, 2)):
         return math.nan
-    gap = float(forward.mean() + reverse.mean())
-    forward_variance, reverse_variance = float(forward.var(ddof=1)), float(reverse.var(ddof=1))
+    forward_mean, forward_variance = _moments(forward)
+    reverse_mean, reverse_variance = _moments(reverse)
+    gap = forward_mean + reverse_mean
     if gap <= 0 or min(forward_variance, reverse_variance) < 1e-100:
         return math.nan
     # The quadratic is written about the midpoint of the means, so that a large ΔF costs no digits.
@@ -60,7 +72,7 @@ def gaussian_crooks(forward: ArrayLike, reverse: ArrayLike) -> float:
     c = a * gap**2 / 4 + math.log(forward_variance / reverse_variance)
     # This is the root at which p_F/p_R rises, in the form that survives a → 0.
     offset = 2 * c / (math.sqrt(max(b * b - 4 * a * c, 0.0)) - b)
-    return float(forward.mean() - reverse.mean()) / 2 + offset
+    return (forward_mean - reverse_mean) / 2 + offset
 
 
 def bar(forward: ArrayLike, reverse: ArrayLike) -> float:
@@ -68,20 +80,32 @@ def bar(forward: ArrayLike, reverse: ArrayLike) -> float:
 
     It solves Σ f(W_F − ΔF + M) = Σ f(W_R + ΔF − M), with f(x) = 1/(1 + eˣ) and M = ln(N_F/N_R).
     """
-    from scipy.optimize import brentq
-
     forward, reverse = np.asarray(forward, dtype=float), np.asarray(reverse, dtype=float)
     if not (_defined(forward, 1) and _defined(reverse, 1)):
         return math.nan
     log_ratio = math.log(forward.size / reverse.size)
-    low, high = min(forward.min(), -reverse.max()) - 1, max(forward.max(), -reverse.min()) + 1
     forward_sum, reverse_sum = _FermiSum(forward), _FermiSum(reverse)
 
-    def imbalance(delta_f: float) -> float:
+    def imbalance(delta_f: float) -> tuple[float, float]:
+        """It rises with ΔF. The second value is its slope."""
         shift = delta_f - log_ratio
-        return forward_sum.log_at(shift) - reverse_sum.log_at(-shift)
+        (ahead, rise), (behind, fall) = forward_sum.log_at(shift), reverse_sum.log_at(-shift)
+        return ahead - behind, rise + fall
 
-    return float(brentq(imbalance, low, high, xtol=1e-10, maxiter=500))
+    # From the midpoint of the means, Newton's method usually needs two steps.
+    delta_f = float(forward.sum() / forward.size - reverse.sum() / reverse.size) / 2
+    for _ in range(_NEWTON_STEPS):
+        value, slope = imbalance(delta_f)
+        if not abs(value) < slope * _SHARED_WITHIN:
+            break
+        delta_f -= value / slope
+        if abs(value) < _CONVERGED * slope:
+            return delta_f
+
+    from scipy.optimize import brentq
+
+    low, high = min(forward.min(), -reverse.max()) - 1, max(forward.max(), -reverse.min()) + 1
+    return float(brentq(lambda at: imbalance(at)[0], low, high, xtol=1e-10, maxiter=500))
 
 
 class _FermiSum:
@@ -91,11 +115,13 @@ class _FermiSum:
         self._work, self._lowest = work, float(work.min())
         self._reference, self._powers = math.inf, work
 
-    def log_at(self, shift: float) -> float:
-        """Also where every term underflows."""
+    def log_at(self, shift: float) -> tuple[float, float]:
+        """Its logarithm and the slope of that, also where every term underflows."""
         reference = max(shift, self._lowest)
         if abs(reference - self._reference) > _SHARED_WITHIN:
             with np.errstate(over="ignore"):
                 self._reference, self._powers = reference, np.exp(self._work - reference)
-        terms = self._powers + math.exp(shift - self._reference)
-        return math.log(np.reciprocal(terms, out=terms).sum()) + shift - self._reference
+        terms = self._powers + (scale := math.exp(shift - self._reference))
+        total = float(np.divide(1.0, terms, out=terms).sum())
+        slope = 1 - scale * _sum_of_squares(terms) / total
+        return math.log(total) + shift - self._reference, slope

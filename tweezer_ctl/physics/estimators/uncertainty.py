@@ -31,9 +31,10 @@ def jarzynski_bias_and_sd(work: Floats, probability: Floats, trials: int) -> tup
     surely_drawn = work[np.searchsorted(np.cumsum(probability[:-1]), 30 / trials)]
     y = np.linspace(delta_f - 30, surely_drawn + math.log(trials) + 4, 400)
     rate = np.exp(np.minimum(y[:, None] - work - math.log(trials), 50))
-    missed = np.minimum((-np.expm1(-rate) * probability).sum(axis=1), 1 - 1e-16)
+    each = -np.expm1(-rate)
+    missed = np.minimum((each * probability).sum(axis=1), 1 - 1e-16)
     density = np.exp((trials - 1) * np.log1p(-missed))
-    density *= (rate * np.exp(-rate) * probability).sum(axis=1)
+    density *= (rate * (1 - each) * probability).sum(axis=1)
     mean = np.average(y, weights=density)
     variance = np.average((y - mean) ** 2, weights=density) - math.pi**2 / 6
     return float(mean + np.euler_gamma - delta_f), math.sqrt(max(variance, 0.0))

@@ -63,7 +63,7 @@ def probabilities(
 
     It starts in equilibrium. A long schedule is taken in stages of several ticks.
     """
-    from scipy.linalg import solve_banded
+    from scipy.linalg.lapack import dgtsv
 
     grid, density, done = schedule.grid, schedule.boltzmann(0), 0
     stage = math.ceil(schedule.steps / STAGES)
@@ -72,10 +72,9 @@ def probabilities(
             ticks = min(stage, stop - done)
             energy = schedule.energy(grid, done + (ticks + 1) // 2)
             right, left, away = _jumps(energy, grid[1] - grid[0])
-            bands = np.stack([np.append(0, -left), away, np.append(-right, 0)])
-            bands *= relaxation * ticks / 2
-            bands[1] += 1
-            density = 2 * solve_banded((1, 1), bands, density) - density  # Crank–Nicolson
+            half = relaxation * ticks / 2
+            midway = dgtsv(-half * right, 1 + half * away, -half * left, density)[3]
+            density = 2 * midway - density  # Crank–Nicolson
             done += ticks
         yield density
 
