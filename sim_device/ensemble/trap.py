@@ -18,27 +18,36 @@ class TrapEnsemble:
     """U = ½·stiffness[n]·(x − centre[n])², stepped with the exact propagator.
 
     A trial starts in equilibrium with row 0. Each later row takes over at once, which is the work,
-    and then holds for one `tick`. Thermal and injected noise add up to one Gaussian.
+    and then holds for one `tick`. Thermal and injected noise add up to one Gaussian, whose
+    variance goes with each row's `temperature`. `start` gives x another first mean and variance.
     """
 
-    def __init__(self, centre: Floats, stiffness: Floats, tick: float) -> None:
+    def __init__(
+        self,
+        centre: Floats,
+        stiffness: Floats,
+        tick: float,
+        temperature: Floats | float = 1.0,
+        start: tuple[float, float] | None = None,
+    ) -> None:
         if len(centre) != len(stiffness) or len(centre) < 2:
             raise ValueError("centre and stiffness need the same number of rows, at least two")
         if not (np.isfinite([centre, stiffness]).all() and np.min(stiffness) > 0 and tick > 0):
             raise ValueError("centres must be finite, and stiffnesses and the tick positive")
         move, held = np.diff(centre), stiffness[1:]
-        pull = -np.expm1(-held * tick)
+        pull, temperature = -np.expm1(-held * tick), np.broadcast_to(temperature, len(centre))
+        mean, variance = start or (centre[0], temperature[0] / stiffness[0])
         # The kernel follows x − centre, which stays small however far the trap travels.
         columns = (
             np.diff(stiffness) / 2,
             -held * move,
             -pull,
             -(1 - pull) * move,
-            np.sqrt(-np.expm1(-2 * held * tick) / held),
+            np.sqrt(-np.expm1(-2 * held * tick) * temperature[1:] / held),
         )
         self._rows = np.stack(columns, axis=1).astype(float32)
         self._fixed_work = float(np.sum(held * move**2) / 2)
-        self._start_width = float32(1 / np.sqrt(stiffness[0]))
+        self._start_lag, self._start_width = float32(mean - centre[0]), float32(np.sqrt(variance))
         self._centre_before = centre[:-1]
 
     def work(self, trials: int, seed: np.random.SeedSequence | int) -> Floats:
@@ -67,7 +76,7 @@ class TrapEnsemble:
     ) -> Floats:
         stream = NormalStream(seed)
         work = np.full(trials, self._fixed_work)
-        start = stream.draw(trials) * self._start_width
+        start = stream.draw(trials) * self._start_width + self._start_lag
         _step(self._rows, start, stream.state, aligned_zeros(4 * LANES, float32), work, path, kept)
         return work
 

@@ -69,11 +69,13 @@ class VirtualEnsemble:
     """A landscape made by a feedback loop. Rows are as in TrapEnsemble.
 
     Trials start from the Boltzmann distribution of row 0, which then holds for `settle` ticks
-    before row 1 takes over.
+    before row 1 takes over. `fixed_work` is that of any change in U that is the same at every x.
     """
 
-    def __init__(self, landscape: Landscape, loop: Loop, settle: int = 0) -> None:
-        self._landscape, self._settle = landscape, settle
+    def __init__(
+        self, landscape: Landscape, loop: Loop, settle: int = 0, fixed_work: float = 0.0
+    ) -> None:
+        self._landscape, self._settle, self._fixed_work = landscape, settle, fixed_work
         depth = np.pad(landscape.depth, (settle, 0), mode="edge")
         tilt = np.pad(landscape.tilt, (settle, 0), mode="edge")
         self._rows = np.stack(
@@ -111,7 +113,7 @@ class VirtualEnsemble:
         kept: Singles = NONE_KEPT,
     ) -> Floats:
         start = self._landscape.draw_equilibrium(trials, np.random.default_rng(seed))
-        work = np.zeros(trials)
+        work = np.full(trials, self._fixed_work)
         tables = (self._grid, self._slope, self._shape)
         scratch = aligned_zeros((_HISTORY + self._loop[2] + 2) * LANES, float32).reshape(-1, LANES)
         memory = (NormalStream(seed).state, scratch)

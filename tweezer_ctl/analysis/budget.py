@@ -1,7 +1,7 @@
 """How the calibration's errors carry into the work and ΔF, in kT_λ."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,7 +34,8 @@ class Budget:
         return math.hypot(delta_f * self.temperature, self.uneven, *halves)
 
 
-def _temperature_error(scale: "Scale") -> float:
+def temperature_error(scale: "Scale") -> float:
+    """Relative, in any one of the states that were tuned."""
     tunings = scale.setup.tunings
     ratios = np.array([(t.variance_ratio.value - 1, t.variance_ratio.error) for t in tunings])
     # A stiffer trap is heated more by the noise, and less by the water.
@@ -86,7 +87,7 @@ def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
 
     pairs = zip(shifts(reverse=False), shifts(reverse=True), strict=True)
     named = dict(zip((*offsets, "gain", "delay"), pairs, strict=True))
-    temperature, retuned = _temperature_error(scale), len(scale.setup.tunings) > 1
+    temperature, retuned = temperature_error(scale), len(scale.setup.tunings) > 1
     dissipated = scale.theory().mean_work - schedule.delta_f() if retuned else 0.0
     heat = calibration.slow_heat(scale.setup.lambda_.value, float(schedule.stiffness.max()))
     uneven = math.hypot(temperature, heat) * dissipated / math.sqrt(2)
@@ -94,6 +95,14 @@ def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
     shaken = schedule.offset_leverage * calibration.rig_model.disturbance / scale.clock.sigma
     excess = heat + shaken**2 / (2 * max(scale.theory().mean_work - schedule.delta_f(), 1e-3))
     return Budget(named, temperature, uneven, min(excess, 1))
+
+
+def cycle_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
+    """The work is the small difference of two strokes, each with a temperature of its own."""
+    budget = trap_budget(scale, schedule)
+    strokes = float(np.abs(np.diff(scale.theory().work, prepend=0)).sum())
+    shift = budget.temperature * strokes / math.sqrt(2)
+    return replace(budget, shifts=budget.shifts | {"temperature": (shift, shift)}, temperature=0.0)
 
 
 def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
@@ -119,5 +128,5 @@ def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
     shifts = {"offset": (offset, -offset), "gain": (gain, -gain), "delay": (delay, -delay)}
     # The noise is right for the wells, and too much for the slower passages between them.
     heat = scale.calibration.slow_heat(scale.setup.lambda_.value, schedule.curvature)
-    temperature = math.hypot(_temperature_error(scale), heat / 2)
+    temperature = math.hypot(temperature_error(scale), heat / 2)
     return Budget(shifts, temperature, excess_variance=heat, temperature_bias=abs(heat) / 2)

@@ -38,7 +38,7 @@ def trap_density(scale: "Scale", _: Landscape | None) -> Series | None:
     schedule = scale.schedule
     used = scale.valid & (scale.direction > 0)
     edges = schedule.trap_centre[0] + np.linspace(-4, 4, _BINS + 1) / np.sqrt(
-        schedule.trap_stiffness[0]
+        schedule.trap_stiffness[0] / schedule.trap_temperature[0]
     )
     batches: Iterable[np.ndarray]
     if schedule.is_static:

@@ -1,7 +1,7 @@
 """How the frames of each kind of schedule are analysed, where the kinds differ."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tweezer_ctl.analysis import budget, density, drift, stationary, stiffness
@@ -21,6 +21,7 @@ class Methods:
     drift: Callable[..., float] = lambda *_: 1.0
     wait_variance: Callable[..., Measured | None] = lambda *_: None
     landscape: Callable[..., stationary.Landscape | None] = lambda *_: None
+    tuned_variance: bool = True  # whether tuning measured the variance that `wait_variance` does
     observe: Callable[..., Any] = lambda *_: None  # what a protocol's results need beyond x
 
 
@@ -42,3 +43,7 @@ METHODS = {
     ),
 }
 """By the schedule's kind."""
+METHODS["cycle"] = Methods(drift.offset_from_waits, budget.cycle_budget, lambda *_: None, "")
+METHODS["virtual_trap"] = replace(
+    METHODS["virtual"], wait_variance=stationary.virtual_trap_variance, tuned_variance=False
+)

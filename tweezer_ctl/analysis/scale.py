@@ -1,5 +1,6 @@
 """The trials of one λ in an open run. Frames are read in batches, so memory stays flat."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 
 from hal.rig import Rig
 from hal.words import CODE_MAX, CODE_MIN, Flag
+from tweezer_ctl.analysis.budget import temperature_error
 from tweezer_ctl.analysis.methods import METHODS
 from tweezer_ctl.analysis.trial_table import scale_to_xarray
 from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.protocols.moments import Conditions
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
 from tweezer_ctl.physics.rig_model import Codes
 from tweezer_ctl.physics.trial import windows
@@ -70,7 +73,21 @@ class Scale:
     @property
     def lambda_(self) -> Measured:
         """As measured, with the baseline's error too."""
-        return self.calibration.full_lambda(self.setup.tunings[0]).scaled(self.drift)
+        tuned = self.calibration.full_lambda(self.setup.tunings[0])
+        return tuned.scaled(self.drift * self.setup.beyond_temperature)
+
+    @property
+    def conditions(self) -> Conditions:
+        """What a built-in protocol needs to correct its own results, and to give their errors."""
+        rate = self.relaxation * float(self.schedule.trap_stiffness.max())
+        return Conditions(
+            self._relaxation(self.drift),
+            self.setup.stiffening,
+            self.meter.added_variance,
+            gain_error=self.calibration.detector_gain.relative_error,
+            temperature_error=temperature_error(self),
+            memory_error=math.sqrt(rate * self.calibration.rig_model.dynamics.memory),
+        )
 
     @cached_property
     def drift(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.heating import variance_lost
+from tweezer_ctl.physics.protocols.moments import jackknife, stretches
 from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
 from tweezer_ctl.physics.protocols.schedule.diffusion import hopping_rate, wells
 
@@ -43,6 +44,25 @@ def wait_variance(scale: "Scale", schedule: TrapSchedule) -> Measured | None:
     found = Measured(values.mean(), np.std(blocks, ddof=1) / math.sqrt(len(blocks)))
     # Whether a disturbance shakes the detector or the bead itself is not known.
     return found.widened(disturbance * schedule.stiffness[0] / 2)
+
+
+def virtual_trap_variance(scale: "Scale", schedule: VirtualSchedule) -> Measured | None:
+    """As `wait_variance`, from every frame if the trap stands still.
+
+    Feedback cancels most of a stiffer trap, so an error in the detector's gain counts many times.
+    """
+    conditions, depth = scale.conditions, schedule.depth[0]
+    centre = -schedule.tilt[0] / depth
+    if schedule.is_static:
+        batches = (x[scale.valid[rows]] for rows, x in scale.batches())
+        squares = np.concatenate([stretches((x - centre) ** 2).ravel() for x in batches])
+    else:
+        x = scale.wait_positions(scale.valid & (scale.direction > 0))
+        squares = np.mean((x - centre) ** 2, axis=1, dtype=float)
+    if len(squares) < _FEWEST_TRIALS:
+        return None
+    found = jackknife(squares[:, None], lambda mean: mean - conditions.added_variance[0])[0]
+    return found and found.scaled(depth).widened(conditions.gain_error / depth)
 
 
 @dataclass(frozen=True, eq=False)

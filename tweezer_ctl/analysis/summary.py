@@ -1,6 +1,5 @@
 """Summing a run up, and checking it against theory."""
 
-import math
 from pathlib import Path
 
 from tweezer_ctl.analysis.estimates import ENOUGH_TO_JUDGE, add_estimates, disagree
@@ -59,14 +58,17 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
     )
     variance = tuned
     if in_waits and in_waits.error:
-        variance = (
-            in_waits if disagree(in_waits, tuned, TOLERANCE / 2) else pooled([in_waits, tuned])
-        )
+        alike = scale.methods.tuned_variance and not disagree(in_waits, tuned, TOLERANCE / 2)
+        variance = pooled([in_waits, tuned]) if alike else in_waits
+    whole, wider = (
+        variance.widened(scale.calibration.stiffness.relative_error),
+        1 / setup.stiffening,
+    )
     result = ScaleResult(
         lambda_requested=setup.lambda_requested,
         lambda_=scale.lambda_,
-        variance_ratio=variance.widened(scale.calibration.stiffness.relative_error),
-        variance_ratio_in_waits=in_waits,
+        variance_ratio=whole.scaled(wider),
+        variance_ratio_in_waits=in_waits and in_waits.scaled(wider),
         trials=int(valid.sum()),
         trials_flagged=int((~valid).sum()),
         trials_requested=setup.trials,
@@ -95,8 +97,7 @@ def _add_work(result: ScaleResult, scale: Scale) -> None:
     result.theory_work = Measured(expected, abs(faster - expected))
     if not scale.schedule.has_gaussian_work:
         # Its theory leaves memory out, which changes the drag by about √(rate·R²/ν).
-        rate = scale.relaxation * float(scale.schedule.trap_stiffness.max())
-        share = math.sqrt(rate * scale.calibration.rig_model.dynamics.memory)
+        share = scale.conditions.memory_error
         dissipated = expected - scale.schedule.delta_f()
         result.theory_work = result.theory_work.widened(share * dissipated)
     if len(forward) >= 2:
@@ -110,7 +111,9 @@ def _doubts(result: ScaleResult, scale: Scale, variance: Measured) -> list[str]:
     if result.trials_flagged:
         doubts.append(f"{result.trials_flagged:,} of {recorded:,} trials are flagged and left out.")
     if abs(variance.value - 1) > TOLERANCE + 2 * variance.error:
-        doubts.append(f"the bead's variance is {variance} σ², so its temperature is not λT.")
+        doubts.append(
+            f"the bead's variance is {variance} times what it should be, so its temperature is off."
+        )
     if abs(result.lambda_.value / result.lambda_requested - 1) > TOLERANCE:
         doubts.append(f"the measured λ is {result.lambda_}.")
     heat = scale.calibration.slow_heat(scale.setup.lambda_.value)

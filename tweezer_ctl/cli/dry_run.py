@@ -51,7 +51,7 @@ def findings_of(job: Job) -> Findings:
         findings.warnings.append(config.problem(("device", "seed"), message))
     for scale in plan.scales:
         found = offset_warnings(scale, plan.clock)
-        findings.warnings += [f"At λ = {scale.lambda_:g}: {text}" for text in found]
+        findings.warnings += [f"At λ = {scale.factor:g}: {text}" for text in found]
     return findings
 
 
@@ -119,7 +119,7 @@ def _describe(scale: ScalePlan, plan: Plan) -> dict[str, Any]:
     noise = float(schedule.noise(scale.lambda_, relaxation, plan.loop_delay).max())
     mean_work = schedule.theory(relaxation, scale.layout.waits).mean_work
     return {
-        "lambda": scale.lambda_,
+        "lambda": scale.factor,
         "trials": scale.trials,
         "wait_ticks": scale.wait_ticks,
         "steps": schedule.steps,

@@ -52,6 +52,7 @@ class Config(Section):
     lambdas: tuple[Annotated[Number, AfterValidator(_speeds_up)], ...] = Field(
         default=(1.0,), min_length=1, max_length=MAX_LAMBDAS
     )
+    scaling: Literal["both", "potential", "temperature"] = "both"
     protocol: SerializeAsAny[Protocol] = Pull()
     watch: WatchSection = WatchSection()
     record: Literal["all", "protocol"] = "all"

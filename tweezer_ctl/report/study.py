@@ -112,6 +112,9 @@ class Study:
             for rank, (scale, result) in enumerate(ordered)
         ]
         self.working = [view for view in self.views if view.does_work]
+        stiffenings = [scale.setup.stiffening for scale in run.scales]
+        self.scales_both = all(each == 1 for each in stiffenings)
+        self.scales_potential_only = any(each > 1 for each in stiffenings)
         self.has_delta_f = all(scale.setup.has_delta_f for scale in run.scales)
 
     @cached_property

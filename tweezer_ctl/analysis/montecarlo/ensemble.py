@@ -15,6 +15,7 @@ from tweezer_ctl.physics.protocols.schedule import (
     Schedule,
     TrapSchedule,
     VirtualSchedule,
+    VirtualTrap,
 )
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Ensemble:
     reverse_trials: int
     wait_ticks: int
     loop_delay: float = 0.0
+    stiffening: float = 1.0  # by which `scaling` has already multiplied the schedule's potential
 
     def __post_init__(self) -> None:
         for name in ("lambda_", "tick_over_tau"):
@@ -76,10 +78,16 @@ def build_kernel(job: Ensemble, schedule: Schedule) -> "TrapEnsemble | VirtualEn
 def _trap_kernel(job: Ensemble, schedule: TrapSchedule) -> "TrapEnsemble":
     from sim_device.ensemble import TrapEnsemble
 
-    return TrapEnsemble(schedule.centre, schedule.stiffness, job.scaled_tick)
+    tick, start = job.scaled_tick, None
+    if schedule.cyclic:  # each cycle is drawn by itself from the steady state
+        steady = schedule.theory(tick)
+        start = steady.mean_position[0], steady.variance[0]
+    return TrapEnsemble(schedule.centre, schedule.stiffness, tick, schedule.temperature, start)
 
 
-def _virtual_kernel(job: Ensemble, schedule: VirtualSchedule) -> "VirtualEnsemble":
+def _virtual_kernel(
+    job: Ensemble, schedule: VirtualSchedule, fixed_work: float = 0.0
+) -> "VirtualEnsemble":
     from sim_device.ensemble import Landscape, Loop, VirtualEnsemble
 
     landscape = Landscape(slope=schedule.slope, **vars(schedule))
@@ -88,10 +96,19 @@ def _virtual_kernel(job: Ensemble, schedule: VirtualSchedule) -> "VirtualEnsembl
     thermal = math.sqrt(-math.expm1(-2 * tick) / job.lambda_)
     kick = math.hypot(thermal, math.expm1(-tick) * law.noise)
     loop = Loop(tick, job.loop_delay, law.lead, kick)
-    return VirtualEnsemble(landscape, loop, _settling_ticks(job))
+    return VirtualEnsemble(landscape, loop, _settling_ticks(job), fixed_work)
 
 
-_KERNELS: dict[str, Callable] = {"trap": _trap_kernel, "virtual": _virtual_kernel}
+def _virtual_trap_kernel(job: Ensemble, schedule: VirtualTrap) -> "VirtualEnsemble":
+    return _virtual_kernel(job, schedule, float(schedule.level[-1] - schedule.level[0]))
+
+
+_KERNELS: dict[str, Callable] = {
+    "trap": _trap_kernel,
+    "virtual": _virtual_kernel,
+    "cycle": _trap_kernel,
+    "virtual_trap": _virtual_trap_kernel,
+}
 
 
 class Purpose(IntEnum):

@@ -128,11 +128,12 @@ def simulate(
     if repeats < _FEW_REPEATS:
         warnings.append(f"With only {repeats} repeats, the errors are themselves rough.")
     protocol = config.protocol
-    moving = sum(not scale.schedule.is_static for scale in plan.scales)
-    if protocol.has_delta_f and not moving:
+    moving = sum(scale.has_delta_f and not scale.schedule.is_static for scale in plan.scales)
+    reading = sum(_reads_trials(protocol, scale) for scale in plan.scales)
+    if not (moving or reading):
         warnings.append("The protocol holds still and does no work, so there is no ΔF to estimate.")
     seed = SIMULATION_SEED if config.device.seed is None else config.device.seed
-    passes = moving * protocol.has_delta_f + len(plan.scales) * _reads_trials(protocol)
+    passes = moving + reading
     done = count(1)
 
     def advance() -> None:
@@ -148,8 +149,8 @@ def simulate(
     return Forecast(int(repeats), seed, float(precision), scales, warnings)
 
 
-def _reads_trials(protocol: Protocol) -> bool:
-    return protocol.has_results() or not protocol.has_delta_f
+def _reads_trials(protocol: Protocol, scale: ScalePlan) -> bool:
+    return protocol.has_results() or not scale.has_delta_f
 
 
 @dataclass(frozen=True)
@@ -173,17 +174,18 @@ class _Campaign:
             scale.reverse_trials,
             scale.wait_ticks,
             self.plan.loop_delay,
+            scale.stiffening,
         )
         offset, moves = scale.offset_error(clock), not job.schedule.is_static
         spread, needed = ScaleSpread(None, None, None, None, None), TrialsNeeded(None, None, None)
         mean_work, experiment, found = 0.0, None, []
-        if _reads_trials(self.protocol):
+        if _reads_trials(self.protocol, scale):
             work, experiment = results_over_repeats(
                 self.protocol, job, clock, self.repeats, self.seed, self.readers
             )
             spread = replace(spread, mean_work=work)
             found += experiment.warnings if experiment else []
-        if self.protocol.has_delta_f:
+        if scale.has_delta_f:
             spread = spread_over_repeats(job, self.repeats, self.seed, self.workers)
             needed = trials_needed(job, self.precision, self.seed, offset)
             found += _analysis_warnings(job, self.seed) + spread.warnings if moves else []
@@ -191,9 +193,9 @@ class _Campaign:
             mean_work = job.schedule.theory(job.scaled_tick).mean_work
             found += _wait_warnings(job, scale.layout.waits, mean_work, spread)
             found += offset_warnings(scale, clock)
-        self.warnings.extend(f"λ = {scale.lambda_:g}: {text}" for text in found)
+        self.warnings.extend(f"λ = {scale.factor:g}: {text}" for text in found)
         return ScaleForecast(
-            scale.lambda_,
+            scale.factor,
             scale.forward_trials,
             scale.reverse_trials,
             spread.widened(offset / math.sqrt(scale.trials)),

@@ -15,6 +15,7 @@ from tweezer_ctl.analysis.montecarlo.repeats import spread_of
 from tweezer_ctl.analysis.montecarlo.workers import Workers
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.protocols import Clock, Protocol, ProtocolResults, Trials
+from tweezer_ctl.physics.protocols.moments import Conditions
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 _GROUP_VALUES = 2**23  # positions that are held at once
@@ -25,7 +26,12 @@ class SimulatedTrials:
     """One repeat, as `Trials`. A group of trials is stepped from its own seed when it is read."""
 
     def __init__(self, job: Ensemble, clock: Clock, seed: np.random.SeedSequence) -> None:
-        self.schedule, self.clock, self.lambda_ = job.schedule, clock, Measured(job.lambda_, 0)
+        self.schedule, self.clock, self.lambda_ = (
+            job.schedule,
+            clock,
+            Measured(job.lambda_ * max(job.stiffening, 1), 0),
+        )
+        self.conditions = Conditions(job.scaled_tick, job.stiffening, np.zeros(job.schedule.steps))
         self.job, self._seed = job, seed
         self.direction = np.ones(job.forward_trials + job.reverse_trials, np.int8)
         self.direction[1 : 2 * job.reverse_trials : 2] = -1
@@ -102,7 +108,7 @@ def _one_repeat(
     simulated = SIMULATED.get(job.schedule.kind, SimulatedTrials)
     trials = simulated(job, clock, stream_seed(job, seed, Purpose.RESULTS, repeat))
     results = results_of(protocol, trials, clock)
-    return math.nan if protocol.has_delta_f else float(trials.work.mean()), results
+    return math.nan if job.reverse_trials else float(trials.work.mean()), results
 
 
 def _numbers(

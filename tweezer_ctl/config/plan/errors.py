@@ -28,7 +28,7 @@ def delta_f_error(scale: ScalePlan, clock: Clock, mean_work: float) -> float | N
 
 def offset_warnings(scale: ScalePlan, clock: Clock) -> list[str]:
     wanted = offset_wait(scale.schedule, clock, scale.lambda_)
-    if wanted < _OFFSET_RULES * scale.wait_ticks * clock.relaxation(1):
+    if wanted <= _OFFSET_RULES * scale.wait_ticks * clock.relaxation(1):
         return []
     return [
         "The waits are too short to fix the detector's offset for so slow a pull, and most of the "

@@ -8,6 +8,7 @@ from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan.capabilities import missing_capability
 from tweezer_ctl.config.plan.plan import Plan, ScalePlan, relaxation_time
 from tweezer_ctl.physics import scaling
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 MAX_RIG_SECONDS = 7 * 24 * 3600
 # Clamping at 3.5 standard deviations takes 0.1% from the noise's variance.
@@ -16,6 +17,9 @@ _DISTORTION_REFUSED, _DISTORTION_WARNED = (
     0.15,
     0.07,
 )  # kT rms. See docs/physics.md, virtual potentials
+# Noise of half a trap's width shakes the bead 6% more than its stiffness says, which is only
+# roughly known. If no width was measured, the paper's bead radius is the most that is credible.
+_LOUDEST_SHARE, _LOUDEST = 0.5, 750e-9
 _ENOUGH_WAIT = 3.5  # relaxation times, which leave 3% of the last trial's displacement
 
 
@@ -73,14 +77,17 @@ class _ScaleCheck:
 
     def run(self) -> None:
         schedule = self.scale.schedule
-        self._check_power(schedule.trap_stiffness.min(), schedule.trap_stiffness.max())
         loop = self.scale.lambda_, self._relaxation, self.plan.loop_delay
+        if refusal := self._temperature_refusal(schedule.noise(*loop)):
+            self._at_lambda(True, refusal)
+            return
+        self._check_power()
         self._check_range(*schedule.excursions(*loop), schedule.noise(*loop).max())
         self._check_delay()
         self._check_wait()
         if objection := schedule.objection(*loop[1:]):
             key, message = objection
-            self._note(True, ("protocol", key), f"at λ = {self.scale.lambda_:g} {message}")
+            self._note(True, ("protocol", key), f"at λ = {self.scale.factor:g} {message}")
 
     @property
     def _relaxation(self) -> float:
@@ -91,7 +98,31 @@ class _ScaleCheck:
         found.append(self.config.problem(place, message))
 
     def _at_lambda(self, refuse: bool, message: str) -> None:
-        self._note(refuse, ("lambdas", self.index), f"at λ = {self.scale.lambda_:g} {message}")
+        self._note(refuse, ("lambdas", self.index), f"at λ = {self.scale.factor:g} {message}")
+
+    def _temperature_refusal(self, noise: Floats) -> str | None:
+        """For a temperature that is not the stiffness's equal, and so may need any noise."""
+        schedule, lambda_, softening = self.scale.schedule, self.scale.lambda_, self.reach.softening
+        if schedule.is_isothermal and self.scale.stiffening >= 1:
+            return None
+        if (coldest := lambda_ * schedule.trap_temperature.min()) < 1 - 1e-9:
+            return (
+                f"the temperature must fall to {coldest:.3g} of the room's, and noise cannot "
+                "cool. Raise the lowest temperature, or λ."
+            )
+        row, metres = int(noise.argmax()), self.plan.clock.sigma * noise.max()
+        limit = _LOUDEST_SHARE / math.sqrt(2 * softening) if softening > 0 else _LOUDEST
+        if metres <= min(limit, _LOUDEST):
+            return None
+        k, theta = (lambda_ * r[row] for r in (schedule.trap_stiffness, schedule.trap_temperature))
+        virtual = schedule.made_virtual() is not schedule
+        return (
+            f"a trap of {k:.3g} κ₁ at {theta:.3g} times the room's temperature needs noise of "
+            f"{metres * 1e9:.0f} nm rms, and a real trap is linear enough for "
+            f"{min(limit, _LOUDEST) * 1e9:.0f} nm at most. Make it stiffer or cooler"
+            + ", or use a back end with feedback, which makes it a virtual trap" * virtual
+            + "."
+        )
 
     def _check_delay(self) -> None:
         delay = self.plan.loop_delay
@@ -104,17 +135,20 @@ class _ScaleCheck:
                 "Lower λ, or make the potential wider or shallower.",
             )
 
-    def _check_power(self, weakest: float, strongest: float) -> None:
-        lambda_, reach = self.scale.lambda_, self.reach
-        noise = self.plan.clock.sigma * scaling.noise_width(lambda_, self._relaxation, strongest)
-        strongest *= scaling.softened_by(reach.softening, float(noise))
-        safely = reach.strongest * (1 - reach.doubt)
+    def _check_power(self) -> None:
+        lambda_, reach, schedule = self.scale.lambda_, self.reach, self.scale.schedule
+        k, theta = schedule.trap_stiffness, schedule.trap_temperature
+        noise = self.plan.clock.sigma * scaling.noise_width(lambda_, self._relaxation, k, theta)
+        weakest, strongest = k.min(), (k * scaling.softened_by(reach.softening, noise)).max()
+        safely = reach.strongest * (1 - reach.doubt) * max(self.scale.stiffening, 1)
+        lower = math.floor(10 * safely / strongest) / 10
+        helps = lower >= 1 and self.scale.stiffening >= 1
+        cure = f"Lower λ to {lower:g}" if helps else "Make the protocol softer"
         if lambda_ * strongest > reach.strongest * (1 + reach.doubt):
             self._at_lambda(
                 True,
                 f"the trap must be {lambda_ * strongest:.3g} times as stiff as at the baseline, "
-                f"and the rig's power reaches {reach.strongest:.3g}. Lower λ to "
-                f"{math.floor(10 * safely / strongest) / 10:g}, or lower "
+                f"and the rig's power reaches {reach.strongest:.3g}. {cure}, or lower "
                 "device.baseline_power.",
             )
         if lambda_ * weakest < reach.weakest:
@@ -157,13 +191,13 @@ class _ScaleCheck:
 
     def _check_wait(self) -> None:
         scale, clock = self.scale, self.plan.clock
-        if scale.schedule.is_static:
+        if scale.schedule.is_static or scale.schedule.cyclic:
             return
         wait = scale.wait_ticks * clock.tick / clock.tau
         needed = relaxation_time(scale.schedule, scale.lambda_)
         if wait < _ENOUGH_WAIT * needed:
             message = (
-                f"at λ = {scale.lambda_:g} the bead relaxes in {needed:.3g} τ and the wait is "
+                f"at λ = {scale.factor:g} the bead relaxes in {needed:.3g} τ and the wait is "
                 f"{wait:.3g} τ, so trials start out of equilibrium and ΔF is biased. "
                 f"Give {math.ceil(5 * needed)} tau or more."
             )

@@ -1,33 +1,43 @@
 """The trials of each λ."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.units import Span
 from tweezer_ctl.config import Config
+from tweezer_ctl.config.plan.scaling import factors, scaled
 from tweezer_ctl.physics.protocols.base import MAX_TRIAL_TICKS, Clock, Protocol, ProtocolError
 from tweezer_ctl.physics.protocols.schedule import (
     KINDS,
     Schedule,
 )
+from tweezer_ctl.physics.protocols.schedule.heated_drive import states_to_tune
 from tweezer_ctl.physics.trial import TrialLayout
 
 MAX_SCHEDULE_TICKS = 10_000_000  # of one trial, summed over the λs
 _RELAXATIONS = 5  # the paper's wait, which leaves 0.7% of the last trial's displacement
+_WARM_UP = 5  # cycles that are discarded, at the least
 
 
 @dataclass(frozen=True, eq=False)
 class ScalePlan:
     """The trials of one λ. Times are in ticks."""
 
-    lambda_: float
+    lambda_: float  # the temperature's factor, and so that of κ_λ and kT_λ
     schedule: Schedule
     layout: TrialLayout
     trials: int
     alternates: bool
+    has_delta_f: bool
+    stiffening: float  # the potential's factor over the temperature's
+
+    @property
+    def factor(self) -> float:
+        """λ as the config means it, which is that of whatever is scaled."""
+        return self.lambda_ * max(self.stiffening, 1)
 
     @property
     def reverse_trials(self) -> int:
@@ -42,19 +52,21 @@ class ScalePlan:
         return self.layout.wait
 
     @property
-    def stiffnesses_to_tune(self) -> list[float]:
-        """In κ_λ, row 0's first. A trap saturates differently along a ramp, so its range is too."""
+    def states_to_tune(self) -> list[tuple[float, float]]:
+        """Stiffness in κ_λ and temperature in λT, row 0's first. A trap saturates with both."""
         rows = self.schedule.trap_stiffness
+        if not self.schedule.is_isothermal:
+            return states_to_tune(rows, self.schedule.trap_temperature)
         low, high, chosen = float(rows.min()), float(rows.max()), [float(rows[0])]
         for k in (low, high, math.sqrt(low * high)):
             if all(abs(math.log(k / other)) > 0.2 for other in chosen):
                 chosen.append(k)
-        return chosen
+        return [(k, 1.0) for k in chosen]
 
     def offset_error(self, clock: Clock) -> float:
         """What the offset from one wait adds to the work's error, in kT_λ."""
-        wait = self.layout.lead * clock.relaxation(1)
-        return self.schedule.offset_leverage * math.sqrt(2 / wait) / self.lambda_
+        wait, leverage = self.layout.lead * clock.relaxation(1), self.schedule.offset_leverage
+        return leverage and leverage * math.sqrt(2 / wait) / self.lambda_
 
     @property
     def ticks(self) -> int:
@@ -88,18 +100,29 @@ def make_plan(config: Config, clock: Clock, loop_delay: float) -> Plan:
     return Plan(clock, loop_delay, scales)
 
 
-def plan_scale(config: Config, clock: Clock, loop_delay: float, lambda_: float) -> ScalePlan:
-    """One λ, for a loop delay in ticks."""
-    protocol = config.protocol
+def plan_scale(
+    config: Config, clock: Clock, loop_delay: float, asked: float, tuned: float | None = None
+) -> ScalePlan:
+    """One of the config's λs, for a loop delay in ticks. `tuned` is the λ of its first tuning."""
+    protocol, (lambda_, stiffening) = config.protocol, factors(config, asked)
+    lambda_ = tuned or lambda_
     try:
-        schedule = _schedule(protocol, clock, lambda_)
+        unscaled = replace(clock, hotter=max(1 / stiffening, 1))
+        schedule = scaled(config, _schedule(protocol, unscaled, lambda_ * stiffening), clock, asked)
         wait = _wait_ticks(protocol, schedule, clock, lambda_)
     except ProtocolError as error:
         raise InputError(config.problem(("protocol", error.key), str(error))) from None
-    reversible = protocol.has_delta_f and not schedule.is_static
+    has_delta_f = protocol.has_delta_f and schedule.is_isothermal and not schedule.cyclic
+    reversible = has_delta_f and not schedule.is_static
     alternates = reversible and protocol.directions == "alternate"
     layout = TrialLayout.around(schedule.steps, wait, loop_delay, reversible and not alternates)
-    return ScalePlan(lambda_, schedule, layout, protocol.trials, alternates)
+    if schedule.cyclic:
+        layout = TrialLayout.of_cycles(
+            schedule.steps, max(wait, _WARM_UP * schedule.steps), loop_delay
+        )
+    return ScalePlan(
+        lambda_, schedule, layout, protocol.trials, alternates, has_delta_f, stiffening
+    )
 
 
 def relaxation_time(schedule: Schedule, lambda_: float) -> float:

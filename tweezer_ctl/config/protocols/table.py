@@ -5,7 +5,12 @@ import numpy as np
 from tweezer_ctl.base.units import ConfigPath, Span
 from tweezer_ctl.config.protocols.columns import Columns
 from tweezer_ctl.physics.protocols.base import Clock, Protocol
-from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
+from tweezer_ctl.physics.protocols.schedule import (
+    CycleSchedule,
+    Floats,
+    TrapSchedule,
+    VirtualSchedule,
+)
 from tweezer_ctl.physics.protocols.virtual import Factors, Forces, VirtualProtocol, force_to_tilt
 
 
@@ -14,15 +19,20 @@ class TableProtocol(Protocol):
 
     kind: str = "table"
     file: ConfigPath
+    cycle: bool = False
 
     def schedule(self, clock: Clock, lambda_: float) -> TrapSchedule:
         table = Columns(self.file)
         time = _read_time(table, clock)
         centre, stiffness = np.zeros_like(time), np.ones_like(time)
         moves, stiffens = table.find("centre", "center"), table.find("stiffness")
-        table.refuse_unused("centre (nm)", "stiffness")
-        if not (moves or stiffens):
-            raise table.problem("needs a column 'centre (nm)', a column 'stiffness', or both.")
+        temperature, heats = np.ones_like(time), table.find("temperature")
+        table.refuse_unused("centre (nm)", "stiffness", "temperature")
+        if not (moves or stiffens or heats):
+            raise table.problem("needs a column 'centre (nm)', 'stiffness' or 'temperature'.")
+        if heats:
+            room = {"temperature": clock.temperature}
+            temperature = table.read(heats, room, "temperature (K)", bare=True)
         if moves:
             centre = table.read(moves, {"length": clock.sigma, "length in sigma": 1}, "centre (nm)")
         if stiffens:
@@ -35,7 +45,10 @@ class TableProtocol(Protocol):
         def rows(values: Floats) -> Floats:
             return np.concatenate([values[:1], np.interp(middles, time, values), values[-1:]])
 
-        return TrapSchedule(rows(centre), rows(stiffness))
+        columns = [rows(values) for values in (centre, stiffness, temperature)]
+        if self.cycle:  # the step back to the start follows the last tick at once
+            return CycleSchedule(*(np.append(each[-2], each[1:-1]) for each in columns))
+        return TrapSchedule(*columns)
 
 
 def _read_time(table: Columns, clock: Clock) -> Floats:

@@ -29,8 +29,9 @@ def priming_seconds(scale: ScalePlan, clock: Clock) -> float:
 
 def preparation_seconds(config: Config, scale: ScalePlan, clock: Clock) -> float:
     """With one round of trimming. A trap that saturates takes two or three."""
-    rounds = len(scale.stiffnesses_to_tune) + ("y_axis" in scale.schedule.needs)
-    return rounds * (config.calibration.duration + 0.1) + priming_seconds(scale, clock)
+    rounds = len(scale.states_to_tune) + ("y_axis" in scale.schedule.needs)
+    warm_up = scale.layout.warm_up * scale.layout.ticks * clock.tick
+    return rounds * (config.calibration.duration + 0.1) + priming_seconds(scale, clock) + warm_up
 
 
 @dataclass(frozen=True)

@@ -117,6 +117,7 @@ def read_progress(path: Path, config: Config) -> Progress:
     """Raises InputError if `config` asks for another experiment than the one in the file."""
     with open_any(path, RUN) as file:
         stored, asked = read_config(file), parse(config.resolved()).plain()
+        stored.setdefault("scaling", "both")  # which is all that there was before the key
         changes = [
             config.problem(place, f"this is {now}, and {path} was begun with {then}.")
             for place, then, now in _changes(stored, asked, ())
@@ -163,6 +164,8 @@ def _same_schedule(
     config: Config, calibration: Calibration, setup: ScaleSetup, stored: Schedule
 ) -> bool:
     delay, rig = calibration.signal_delay.value, config.device.rig()
-    planned = plan_scale(config, calibration.clock, delay, setup.lambda_.value).schedule
+    planned = plan_scale(
+        config, calibration.clock, delay, setup.lambda_requested, setup.lambda_.value
+    ).schedule
     drive = planned.setpoints(TunedRig(rig, calibration, setup.tunings, setup.origin))
     return stored.is_close(drive.schedule, 1e-6)

@@ -38,24 +38,28 @@ class ScaleRunner:
     def __post_init__(self) -> None:
         self._bench = bench = self.probe.bench
         self._clock, delay = self.calibration.clock, self.calibration.signal_delay.value
-        self._label = f"λ = {self.tunings[0].lambda_requested:g}"
-        self._plan = plan_scale(bench.config, self._clock, delay, self.tunings[0].lambda_.value)
+        asked, reached = bench.config.lambdas[self.index], self.tunings[0].lambda_.value
+        self._label = f"λ = {asked:g}"
+        self._plan = plan_scale(bench.config, self._clock, delay, asked, reached)
         tuned = TunedRig(bench.rig, self.calibration, self.tunings, self.origin)
         self._drive = self._plan.schedule.setpoints(tuned)
 
     def begin(self, trials: int) -> ScaleProgress:
         """Enter the λ in the file, with none of its `trials` yet."""
         plan, config, path = self._plan, self._bench.config, scale_path(self.index)
+        waits = not (plan.schedule.is_static or plan.schedule.cyclic)
+        formula = config.protocol.closed_form_work if plan.stiffening == 1 else None
         setup = ScaleSetup(
             tunings=self.tunings,
             layout=plan.layout,
             trials=trials,
             alternates=plan.alternates,
-            quiet=plan.layout.ticks - 1 if plan.schedule.is_static else plan.layout.lead,
+            quiet=plan.layout.lead if waits else plan.layout.ticks - 1,
             origin=self.origin,
             held_shifts=self._drive.held_shifts,
-            closed_form_work=config.protocol.closed_form_work(self._clock, plan.lambda_),
-            has_delta_f=config.protocol.has_delta_f,
+            closed_form_work=formula(self._clock, plan.lambda_) if formula else None,
+            has_delta_f=plan.has_delta_f,
+            stiffening=plan.stiffening,
         )
         edit = describe_scale(self.index, setup, self._drive.schedule, config.record)
         append_frames(edit, f"{path}/frames", np.zeros(0, FRAME))
@@ -90,5 +94,5 @@ class ScaleRunner:
             bench.observer.stage(f"{self._label}: measuring the detector's offset")
             player.prime(self.probe, seconds)
         bench.observer.stage(f"{self._label}: {setup.trials:,} trials")
-        bench.observer.scale(self.index, setup.lambda_.value)
+        bench.observer.scale(self.index, self._plan.factor)
         player.play(self.write, settle=min(5 * relaxation, _LONGEST_SETTLING / clock.tau))

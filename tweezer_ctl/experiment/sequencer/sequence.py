@@ -52,7 +52,7 @@ class Sequence:
                     continue
                 scale = self._scale(index, state.setup.tunings, state.setup.origin, calibration)
             else:
-                found = [tuner.tune(index, planned.lambda_, k) for k in planned.stiffnesses_to_tune]
+                found = [tuner.tune(index, planned.lambda_, *at) for at in planned.states_to_tune]
                 player = PLAYERS[planned.schedule.kind]
                 found = player.tuned(self._probe, calibration, planned.schedule, found)
                 tunings += found

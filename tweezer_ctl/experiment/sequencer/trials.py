@@ -138,5 +138,10 @@ class FeedbackPlayer(TrialPlayer):
         return self._setup.origin
 
 
-PLAYERS = {"trap": TrialPlayer, "virtual": FeedbackPlayer}
+PLAYERS = {
+    "trap": TrialPlayer,
+    "virtual": FeedbackPlayer,
+    "cycle": TrialPlayer,
+    "virtual_trap": FeedbackPlayer,
+}
 """By the schedule's kind."""

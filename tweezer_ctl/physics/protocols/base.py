@@ -38,6 +38,8 @@ class Clock:
         0.0  # the mobility's rise for each κ₁ of stiffness, as the light warms the water
     )
 
+    hotter: float = 1.0  # the bead's kT over the unit of a protocol's energies, if that is more
+
     @property
     def thermal_energy(self) -> float:
         """kT of the room, in joules."""

@@ -36,6 +36,7 @@ class Curve:
     x: Numbers
     y: Numbers
     error: Numbers | None = None
+    shaded: bool = False  # below the line
 
     def __post_init__(self) -> None:
         if not len(self.x) == len(self.y) == len(self.error or self.y):
@@ -53,6 +54,8 @@ class Plot:
     caption: str = ""
     log_x: bool = False
     log_y: bool = False
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -40,15 +40,16 @@ class VirtualProtocol(Protocol):
     ) -> VirtualSchedule:
         along = np.linspace(0, 1, clock.ticks(self.duration) + 1)
         depths, tilts = (np.interp(along, np.linspace(0, 1, len(v)), v) for v in (depth, tilt))
+        wall = _WALL * clock.hotter
         half = np.geomspace(1e-3, _WIDEST, 2000)
         wide = np.concatenate([-half[::-1], half])
         trial = VirtualSchedule(wide, shape(wide), depths, tilts)
         energies = (trial.energy(wide, row) for row in trial.key_rows())
-        visited = np.flatnonzero(np.any([u < u.min() + _WALL for u in energies], axis=0))
+        visited = np.flatnonzero(np.any([u < u.min() + wall for u in energies], axis=0))
         if visited[0] == 0 or visited[-1] == len(wide) - 1:
             raise ProtocolError(
                 key,
-                f"the potential does not hold the bead: it must rise by {_WALL:g} kT on both "
+                f"the potential does not hold the bead: it must rise by {wall:g} kT on both "
                 f"sides, within {_WIDEST:g} σ. Make its walls steeper, or its tilt smaller.",
             )
         grid = np.linspace(wide[visited[0] - 1], wide[visited[-1] + 1], _GRID_POINTS)

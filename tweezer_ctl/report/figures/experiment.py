@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tweezer_ctl.physics.protocols import Plot, ProtocolResults
+from tweezer_ctl.physics.protocols import Curve, Plot, ProtocolResults
 from tweezer_ctl.report.marks import KT, curve, points, ranked_style
 from tweezer_ctl.report.plate import Plate
 from tweezer_ctl.report.study import ScaleView, Study
@@ -44,10 +44,15 @@ def together(results: ProtocolResults | None) -> Plate | None:
             else:
                 line = _LINES[lines.index(each) % len(_LINES)]
                 curve(ax, x, y, each.label, color=style["color"], ls=line)
+            _shade(each, ax, style["color"])
         _label(plot, ax)
 
     caption = " ".join(plot.caption for plot in results.plots)
-    return Plate(caption, [partial(draw, plot) for plot in results.plots])
+    return Plate(
+        caption,
+        [partial(draw, plot) for plot in results.plots],
+        columns=3 if len(results.plots) % 4 else 2,
+    )
 
 
 def _draw(plots: list[tuple[ScaleView, Plot]], ax: Axes) -> None:
@@ -61,10 +66,20 @@ def _draw(plots: list[tuple[ScaleView, Plot]], ax: Axes) -> None:
             else:
                 error, marker = np.array(each.error, float), _MARKERS[n % len(_MARKERS)]
                 points(ax, x, y, error, label, color=colour, marker=marker)
+            _shade(each, ax, colour)
     _label(plot, ax)
+
+
+def _shade(line: Curve, ax: Axes, colour: str) -> None:
+    if line.shaded:
+        ax.fill_between(*np.array([line.x, line.y], float), color=colour, alpha=0.16, lw=0)
 
 
 def _label(plot: Plot, ax: Axes) -> None:
     xlabel, ylabel = (label.replace("kT_λ", KT) for label in (plot.xlabel, plot.ylabel))
     ax.set(title=plot.title, xlabel=xlabel, ylabel=ylabel)
     ax.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
+    if plot.x_range:
+        ax.set_xlim(plot.x_range)
+    if plot.y_range:
+        ax.set_ylim(plot.y_range)

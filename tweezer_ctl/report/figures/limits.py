@@ -72,7 +72,9 @@ def _dissipated(view: ScaleView) -> float:
 def friction_share(view: ScaleView, drift_speed: float) -> float:
     scale = view.scale
     seconds = scale.schedule.steps * scale.clock.tick
-    work = drift_speed**2 * seconds / (view.lambda_ * scale.calibration.diffusion.value)
+    work = (
+        drift_speed**2 * seconds / (scale.setup.lambda_.value * scale.calibration.diffusion.value)
+    )
     return work / _dissipated(view)
 
 
@@ -147,10 +149,15 @@ def _bandwidth(study: Study, ax: Axes) -> None:
     fits = [view.spectrum for view in views]
     corners = [fit.corner_frequency if isinstance(fit, SpectrumFit) else None for fit in fits]
     measured(ax, lambdas(views), corners, "measured")
-    baseline = scale.calibration.corner_frequency.value * scale.setup.tunings[0].stiffness
-    curve(ax, x := lambda_range(views), x * baseline, "theory")
+    tunings = [view.scale.setup.tunings[0] for view in views]
+    stiffness = np.array([tuning.lambda_.value * tuning.stiffness for tuning in tunings])
+    expected, x = scale.calibration.corner_frequency.value * stiffness, lambda_range(views)
+    if study.scales_both:
+        curve(ax, x, x * expected[0] / views[0].lambda_, "theory")
+    else:
+        dashes(ax, lambdas(views), expected, "theory")
     nyquist = 0.5 / scale.clock.tick
     level(ax, nyquist, "bandwidth of the noise")
     ax.set(xscale="log", yscale="log", xlabel=LAMBDA, ylabel="corner frequency (Hz)")
     ax.set_xlim(0.8, 1.3 * views[-1].lambda_)
-    ax.set(title="Noise bandwidth", ylim=(x[0] * baseline / 2, 2 * nyquist))
+    ax.set(title="Noise bandwidth", ylim=(0.45 * expected.min(), 2 * nyquist))

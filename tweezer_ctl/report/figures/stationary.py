@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from tweezer_ctl.physics.spectrum import SpectrumFit
 from tweezer_ctl.report.calibration import spectrum_with_fit
 from tweezer_ctl.report.figures.common import POSITION, against_lambda, lambda_range, lambdas
-from tweezer_ctl.report.marks import KT, curve, measured, points
+from tweezer_ctl.report.marks import KT, curve, dashes, measured, points
 from tweezer_ctl.report.plate import NothingToShow, Plate
 from tweezer_ctl.report.study import Study
 
@@ -23,11 +23,16 @@ def stationary(study: Study) -> Plate | None:
         for view in study.views
         if not isinstance(view.spectrum, SpectrumFit)
     ]
+    spectra = (
+        "Spectra of the real trap with its noise on, recorded before the trials. The corner rises "
+        f"with its stiffness. Grey points and crosses were left out of the fits.{''.join(refused)}"
+    )
+    if scale.schedule.cyclic:  # the bead is never at rest
+        return Plate(spectra, [partial(_spectra, study)])
+    kept = ", which λ should not change," * study.scales_both
     return Plate(
-        f"(a) The distribution at rest, which λ should not change, from {source}. Error "
-        "bars come from the scatter between stretches of the run. (b) Spectra, whose "
-        "corner should rise with λ, of the real trap with its noise on, recorded before the "
-        f"trials. Grey points and crosses were left out of the fits.{''.join(refused)}",
+        f"(a) The distribution at rest{kept} from {source}. Error bars come from the scatter "
+        f"between stretches of the run. (b) {spectra}",
         [partial(_distributions, study), partial(_spectra, study)],
     )
 
@@ -39,7 +44,8 @@ def _distributions(study: Study, ax: Axes) -> None:
             points(ax, found.x, found.y, found.error, view.label, **view.style)
     if not ax.containers:
         raise NothingToShow("There are too few trials to give a distribution.")
-    curve(ax, *study.views[0].scale.schedule.equilibrium(0), "theory or fit")
+    for view in study.views[: 1 if study.scales_both else None]:
+        curve(ax, *view.scale.schedule.equilibrium(0), "theory or fit")
     ax.set_ylim(0, None)
 
 
@@ -62,7 +68,8 @@ def potential(study: Study) -> Plate | None:
             x = found.x * view.scale.clock.sigma * 1e9
             y = found.recovered - subtract * found.asked
             points(ax, x, y, found.error, view.label, **view.style)
-        curve(ax, x, found.asked * (not subtract), "asked for")
+            if view is views[-1][0] or not study.scales_both:
+                curve(ax, x, found.asked * (not subtract), "asked for")
         title = "Recovered less asked for" if subtract else "Potential"
         ax.set(xlabel="position x (nm)", title=title)
         ax.set_ylabel(f"difference ({KT})" if subtract else f"U(x) ({KT})")
@@ -86,7 +93,11 @@ def hopping(study: Study) -> Plate | None:
     def draw(ax: Axes) -> None:
         assert landscape.hopping_rate_theory is not None
         x = np.append(0, lambda_range(views)[-1])
-        curve(ax, x, x / first.lambda_ * landscape.hopping_rate_theory, "theory")
+        if study.scales_both:
+            curve(ax, x, x / first.lambda_ * landscape.hopping_rate_theory, "theory")
+        else:
+            rates = np.array([found.hopping_rate_theory for _, found in pairs])
+            dashes(ax, lambdas(views), rates, "theory")
         measured(ax, lambdas(views), [found.hopping_rate for _, found in pairs], "measured")
         against_lambda(ax, views, "hopping rate (1/s)", "")
         ax.set_ylim(0, None)
@@ -94,7 +105,7 @@ def hopping(study: Study) -> Plate | None:
     hops = ", ".join(f"{found.hops:,} at {view.label}" for view, found in pairs)
     return Plate(
         "Passages from one of the two deepest minima all the way to the other, with counting "
-        f"errors. Hops counted: {hops}. Theory is the first-passage integral, and is proportional "
-        "to λ.",
+        f"errors. Hops counted: {hops}. Theory is the first-passage integral"
+        f"{', and is proportional to λ' * study.scales_both}.",
         [draw],
     )

@@ -155,7 +155,7 @@ def _against_lambda(study: Study, ax: Axes) -> None:
     # A curve between the points needs a protocol that is the same at every λ, within what the
     # trimming of the drive changes, and quick to solve many times.
     alike = all(view.scale.schedule.is_close(first.schedule, 0.02) for view in views)
-    if alike and first.schedule.theory_cost < 20_000:
+    if alike and study.scales_both and first.schedule.theory_cost < 20_000:
         x = lambda_range(views)
         y = [first.theory(factor=lambda_ / views[0].lambda_).mean_work for lambda_ in x]
         curve(ax, x, y, "theory")
@@ -172,7 +172,7 @@ def _against_lambda(study: Study, ax: Axes) -> None:
 def least_work_comparison(study: Study) -> Plate | None:
     """For any protocol that only moves the trap, from one place to another."""
     views = study.working
-    if not all(view.has_gaussian_work for view in views):
+    if not (study.scales_both and all(view.has_gaussian_work for view in views)):
         return None
     schedule, clock = views[0].scale.schedule, views[0].scale.clock
     distance = abs(schedule.trap_centre[-1] - schedule.trap_centre[0])

@@ -1,5 +1,6 @@
 """One λ in the file: how it was set up, and its schedule."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import h5py
@@ -28,10 +29,16 @@ class ScaleSetup:
     held_shifts: tuple[float, float]  # effective centre less commanded one, in the two waits
     closed_form_work: float | None
     has_delta_f: bool = True
+    stiffening: float = 1.0  # the potential's factor over the temperature's
+
+    @property
+    def beyond_temperature(self) -> float:
+        """The config's λ over the tunings', which is the temperature's factor."""
+        return max(self.stiffening, 1)
 
     @property
     def lambda_requested(self) -> float:
-        return self.tunings[0].lambda_requested
+        return self.tunings[0].lambda_requested * self.beyond_temperature
 
     @property
     def lambda_(self) -> Measured:
@@ -49,7 +56,7 @@ def describe_scale(index: int, setup: ScaleSetup, schedule: Schedule, record: st
     edit.attrs(
         path,
         lambda_requested=setup.lambda_requested,
-        lambda_measured=setup.lambda_.value,
+        lambda_measured=setup.lambda_.value * setup.beyond_temperature,
         rows_per_trial=recorded.stop - recorded.start,
         first_step_row=layout.lead - recorded.start,
         steps=layout.steps,
@@ -68,12 +75,15 @@ def read_scale(group: h5py.Group) -> tuple[ScaleSetup, Schedule]:
     arrays = {name: dataset[()] for name, dataset in group["schedule"].items()}
     # Version 1 had two kinds, and did not name them.
     kind = group["schedule"].attrs.get("kind", "virtual" if "grid" in arrays else "trap")
-    if kind not in KINDS or arrays.keys() != KINDS[kind].units.keys():
+    schedule = None
+    with suppress(KeyError, TypeError):  # an array that older files lack has a default
+        schedule = KINDS[kind](**arrays)
+    if schedule is None:
         raise InputError(
             f"{group.file.filename} has a schedule that this version cannot read: '{kind}', with "
             f"{', '.join(arrays)}. Upgrade tweezer-ctl or, if the file is damaged, copy it again."
         )
-    return from_text(ScaleSetup, group["setup"][()]), KINDS[kind](**arrays)
+    return from_text(ScaleSetup, group["setup"][()]), schedule
 
 
 def describe_work(index: int, work: Floats, valid: NDArray[np.bool_], offset: Floats) -> Edit:

@@ -1,10 +1,23 @@
 """The potential at every tick of one trial. Lengths are in σ and energies in kT_λ."""
 
 from tweezer_ctl.physics.protocols.schedule.base import Floats, Schedule, Theory
+from tweezer_ctl.physics.protocols.schedule.cycle import CycleSchedule
 from tweezer_ctl.physics.protocols.schedule.trap import TrapSchedule
 from tweezer_ctl.physics.protocols.schedule.virtual import VirtualSchedule
+from tweezer_ctl.physics.protocols.schedule.virtual_trap import VirtualTrap
 
-__all__ = ["KINDS", "Floats", "Schedule", "Theory", "TrapSchedule", "VirtualSchedule"]
+__all__ = [
+    "KINDS",
+    "CycleSchedule",
+    "Floats",
+    "Schedule",
+    "Theory",
+    "TrapSchedule",
+    "VirtualSchedule",
+    "VirtualTrap",
+]
 
-KINDS: dict[str, type[Schedule]] = {each.kind: each for each in (TrapSchedule, VirtualSchedule)}
+KINDS: dict[str, type[Schedule]] = {
+    each.kind: each for each in (TrapSchedule, VirtualSchedule, CycleSchedule, VirtualTrap)
+}
 """Every kind that a run file can hold, by its stored name."""

@@ -108,6 +108,10 @@ class Schedule(ABC):
         """The potential times `factor`, at the same temperature. None if the kind cannot be."""
         return None
 
+    def made_virtual(self) -> "Schedule":
+        """The same potential, made by feedback if it can be."""
+        return self
+
     # Set-points and limits
 
     @abstractmethod
@@ -128,6 +132,11 @@ class Schedule(ABC):
     def trap_temperature(self) -> Floats:
         """The bead's temperature in each row, in units of λT."""
         return np.ones(self.steps + 1)
+
+    @property
+    def is_isothermal(self) -> bool:
+        """Whether the temperature is λT throughout, as ΔF and its estimators need."""
+        return bool((self.trap_temperature == 1).all())
 
     @abstractmethod
     def noise(self, lambda_: float, relaxation: float, delay: float) -> Floats:

@@ -12,6 +12,7 @@ from hal.settings import KNOT_CODES, TABLES_SHAPE, LoopSettings
 from hal.words import CODE_MAX, GAIN_ONE, Mode, Setpoints, setpoints
 from tweezer_ctl.physics import scaling
 from tweezer_ctl.physics.protocols.schedule.base import Floats, Schedule
+from tweezer_ctl.physics.protocols.schedule.heated_drive import light_and_noise
 from tweezer_ctl.physics.saturation import stray_noise
 
 if TYPE_CHECKING:
@@ -61,9 +62,9 @@ def _codes(metres: Floats | float, rig: Rig) -> Floats:
     return np.rint(np.divide(metres, rig.metres_per_code))
 
 
-def trap_drive(schedule: "TrapSchedule", tuned: TunedRig) -> Drive:
-    """Power and noise follow the stiffness, and make up for the AOD's efficiency."""
-    rig, calibration, tunings = tuned.rig, tuned.calibration, tuned.tunings
+def _between_tunings(schedule: "TrapSchedule", tuned: TunedRig) -> tuple[Floats, Floats]:
+    """As `light_and_noise` at the one temperature λT, where the tunings span every row."""
+    calibration, tunings = tuned.calibration, tuned.tunings
     clock, lambda_, k = calibration.clock, tunings[0].lambda_requested, schedule.stiffness
     tunings = sorted(tunings, key=lambda tuning: tuning.stiffness)
 
@@ -74,15 +75,25 @@ def trap_drive(schedule: "TrapSchedule", tuned: TunedRig) -> Drive:
         lambda_, clock.relaxation(lambda_), calibration.signal_delay.value
     )
     noise *= between([tuned.noise_trim(tuning) for tuning in tunings])
+    curve = calibration.power_curve
+    return k * between([float(curve.at(t.power)) / t.stiffness for t in tunings]), noise
+
+
+def trap_drive(schedule: "TrapSchedule", tuned: TunedRig) -> Drive:
+    """Power and noise follow each row's state, and make up for the AOD's efficiency."""
+    rig, calibration, clock = tuned.rig, tuned.calibration, tuned.calibration.clock
+    if schedule.is_isothermal:
+        needed, noise = _between_tunings(schedule, tuned)
+    else:
+        needed, noise = light_and_noise(schedule.stiffness, schedule.temperature, tuned)
     centre = clock.sigma * schedule.centre
     efficiency, curve = calibration.efficiency, calibration.power_curve
-    needed = k * between([float(curve.at(t.power)) / t.stiffness for t in tunings])
     needed /= efficiency.at(centre)
     power = tuned.power(needed)
     shift = efficiency.noise_shift(centre, noise)
     x = rig.position_to_code(np.clip(centre - shift, -rig.max_deflection, rig.max_deflection))
     words = setpoints(
-        len(k),
+        len(centre),
         x=x,
         y=rig.centre_code,
         power=rig.power_to_code(power),

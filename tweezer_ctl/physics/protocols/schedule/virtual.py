@@ -80,6 +80,12 @@ class VirtualSchedule(Schedule):
         grid, shape = self.grid * length * gain, self.shape * length**2 * gain
         return replace(self, grid=grid, shape=shape, tilt=self.tilt * length)
 
+    def stiffened(self, factor: float) -> Self | None:
+        scaled = replace(self, depth=self.depth * factor, tilt=self.tilt * factor)
+        energies = (scaled.energy(self.grid, row) for row in self.key_rows())
+        holds = factor >= 1 or all(min(u[0], u[-1]) > u.min() + _VISITED for u in energies)
+        return scaled if holds else None
+
     def setpoints(self, tuned: TunedRig) -> Drive:
         return virtual_drive(self, tuned)
 
