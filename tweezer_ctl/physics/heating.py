@@ -72,7 +72,9 @@ def _shaking(calibration: "Calibration", noise: Floats) -> Floats:
 
 def _noise_gain(calibration: "Calibration", stiffness: ArrayLike) -> Floats:
     bead, clock = calibration.rig_model.dynamics.unfiltered(), calibration.clock
-    return _over(stiffness, lambda k: bead.noise_gain(clock.relaxation(k)) / k) * stiffness
+    return _over(stiffness, lambda k: bead.noise_gain(clock.relaxation(k)) / k) * np.asarray(
+        stiffness
+    )
 
 
 def _over(stiffness: ArrayLike, formula: Callable[[float], float]) -> Floats:

@@ -72,7 +72,8 @@ def jackknife(
 
 def measured_curve(label: str, x: Floats, y: list[Measured | None]) -> Curve:
     """Points with their errors."""
-    values, errors = ([each and getattr(each, part) for each in y] for part in ("value", "error"))
+    values = [each.value if each else None for each in y]
+    errors = [each.error if each else None for each in y]
     return Curve(label, x.tolist(), values, errors)
 
 

@@ -94,9 +94,9 @@ class Stirling(Protocol):
             for label, runs in series.items():
                 times: Floats = np.array([run.values["cycle_ms"] for run in runs])
                 order = times.argsort()
+                tables: list[Any] = [runs[n].table for n in order]
                 measured, theory = (
-                    cast(list, [runs[n].table[column][row] for n in order])
-                    for column in ("measured", "theory")
+                    [table[column][row] for table in tables] for column in ("measured", "theory")
                 )
                 curves.append(moments.measured_curve(label, times[order], measured))
                 curves.append(Curve(label, times[order].tolist(), theory))
