@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hal import Rig, open_device
-from hal.words import setpoints
+from hal.words import Mode, setpoints
 from tests.realistic.drives import ALARMS, any_stiffness, false_alarms, misnamed
 from tests.realistic.rigs import draw_rig
 from tweezer_ctl.config.calibration import WatchSection
@@ -14,12 +14,12 @@ from tweezer_ctl.rig.watch import BeadWatch
 RIG = Rig()
 
 
-def chunks(powers, **truth):
+def chunks(powers, mode=Mode.NOISE_X, **truth):
     with open_device("sim", **truth) as device:
         for volts in powers:
             rest, power = RIG.centre_code, RIG.power_to_code(volts)
             noise = 500 * (volts > 1)
-            device.write(setpoints(20_000, x=rest, y=rest, power=power, noise=noise))
+            device.write(setpoints(20_000, x=rest, y=rest, power=power, noise=noise, mode=mode))
             yield device.read(20_000)
 
 
@@ -32,17 +32,23 @@ def kinds(frames, change=lambda frames: None):
 
 
 @pytest.mark.parametrize(
-    ("fault", "kind"),
-    [("dirt", "contamination"), ("second_bead", "contamination"), ("lost_bead", "lost_bead")],
+    ("fault", "kind", "power", "mode"),
+    [
+        ("dirt", "contamination", 0.9, Mode.NOISE_X),
+        ("second_bead", "contamination", 0.9, Mode.NOISE_X),
+        ("lost_bead", "lost_bead", 0.9, Mode.NOISE_X),
+        ("dirt", "contamination", 3, Mode.NOISE_X | Mode.NOISE_Y),
+        ("lost_bead", "lost_bead", 3, Mode.NOISE_X | Mode.NOISE_Y),
+    ],
 )
-def test_the_motion_alone_tells(fault, kind):
+def test_the_motion_alone_tells(fault, kind, power, mode):
     def steady_sum(frames):
         light = frames["qpd_sum"].mean() / 13_107
         for channel in ("qpd_x", "qpd_y", "qpd_sum"):
             frames[channel] = frames[channel] / light
 
     faults = [{"kind": fault, "at": 0.8, "duration": 1}]
-    assert kinds(chunks([0.9, 0.9, 0.9], faults=faults), steady_sum) == [[], [], [kind]]
+    assert kinds(chunks([power] * 3, mode, faults=faults), steady_sum) == [[], [], [kind]]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hal.rig import Rig
-from hal.words import Frames
+from hal.words import Flag, Frames
 from tweezer_ctl.config.calibration import WatchSection
 from tweezer_ctl.rig.watch.blocks import Blocks, average
 from tweezer_ctl.rig.watch.motion import Motion
@@ -48,6 +48,8 @@ class BeadWatch:
     def inspect(self, frames: Frames) -> list[Finding]:
         """Judge consecutive frames, and learn from them if they are healthy."""
         self._first, self._seen = self._seen, self._seen + len(frames)
+        if np.bitwise_or.reduce(frames["flags"]) & Flag.DRY:
+            self._usual.new_drive()
         blocks = average(frames, self._first, self._rig)
         light, lit = self._light(blocks)
         steps = self._steps.add(lit)

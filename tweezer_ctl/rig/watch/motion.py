@@ -20,6 +20,7 @@ _LAGS = np.array([1, 4, 16, 64])  # ticks. A band lies between each and the next
 _ERROR = 2.5  # a band's error, times √ticks, over the mean squared step at its longer lag
 _FASTEST_DIFFUSION = 1e-12  # m²/s: a bead of 0.4 µm in water
 _RELAXATIONS = 25  # a look at fewer of them does not show how far the bead roams
+_WHITE = 0.2  # by which share the trap's mean squared step may change when the lag is doubled
 _RATES = np.geomspace(1e-4, 3, 200)  # of relaxation, in a tick
 
 Floats = NDArray[np.float64]
@@ -38,6 +39,7 @@ class Motion:
     driven: tuple[bool, bool]  # whether the trap moved along x, and along y
     on_axis: bool  # whether it stayed on one of the two
     agitation: float  # the trap's own mean squared step
+    shaken: bool  # whether white noise is most of that, on both axes
     light: float
     visible: float  # the least share of the motion that the bend can have left
     roaming: float  # and the most that it took from its logarithm, as the bead roamed about
@@ -58,6 +60,7 @@ class Motion:
             tau = math.inf
         trap = [frames[name][::7].astype(np.float32) for name in ("aod_x", "aod_y")]
         moves = [float(step @ step) / len(step) for step in (u[1:] - u[:-1] for u in trap)]
+        further = [float(np.mean((u[2:] - u[:-2]) ** 2)) for u in trap]
         power = np.sort(frames["power"][::-37])[::-1]
         return cls(
             quiet=quiet,
@@ -69,6 +72,9 @@ class Motion:
             driven=(moves[0] > 0, moves[1] > 0),
             on_axis=any((axis == rig.centre_code).all() for axis in trap),
             agitation=sum(moves),
+            shaken=all(
+                abs(far - near) < _WHITE * near for near, far in zip(moves, further, strict=True)
+            ),
             light=float(blocks["sum"].min()),
             visible=max(1 - float(blocks["off_centre"].mean()), 1e-9),
             roaming=4 * _FASTEST_DIFFUSION * tau / NARROWEST_BEAM**2,

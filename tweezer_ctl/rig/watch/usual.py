@@ -10,6 +10,7 @@ from tweezer_ctl.rig.watch.motion import Motion
 _SIGNIFICANT = 6.0  # standard errors
 _MOST_BEND = 0.5  # in the logarithm of the motion. With more, diffusion is not judged
 _SAMPLES = 7  # whose median is the usual motion under one kind of drive
+_WHITE_SCATTER = 0.15  # of the trap's mean squared step: five standard errors, in one chunk
 
 
 def _drives_as_much(now: Motion, before: Motion) -> bool:
@@ -22,13 +23,22 @@ class UsualMotion:
 
     def __init__(self) -> None:
         self._samples: dict[tuple[object, ...], list[Motion]] = defaultdict(list)
+        self._shaken: list[Motion] = []  # since noise on both axes began, or last changed
         self.at_rest: Motion | None = None  # the longest look at an undriven bead
         self.latest: Motion | None = None
         self.ever_seen = False
 
+    def new_drive(self) -> None:
+        """Feedback changes how the bead answers the same noise, and a frame does not show it."""
+        self._shaken = []
+
     def learn(self, now: Motion) -> None:
         self.latest = now
         self.ever_seen |= now.shows
+        if not self._shaken_as_before(now):
+            self.new_drive()
+        if now.shaken and now.bend() < _MOST_BEND and len(self._shaken) < _SAMPLES:
+            self._shaken.append(now)
         if not (now.steady_power and now.shows) or all(now.driven):
             return
         rest = self.at_rest
@@ -57,6 +67,8 @@ class UsualMotion:
 
     def diffusion_ratio(self, now: Motion, tolerance: float) -> float | None:
         """Over the usual diffusion, if that is beyond the tolerance, the bend and chance."""
+        if all(now.driven):
+            return self._shaking_ratio(now, tolerance)
         samples = self._alike(now)
         if len(samples) < 2 or now.bend() > _MOST_BEND or not now.steady_power:
             return None
@@ -78,6 +90,27 @@ class UsualMotion:
         fast = seen > expected * tolerance * math.exp(usual.bend(radially=True))
         beyond_chance = abs(seen - expected) > margin
         return max(float(seen / expected), 0) if (slow or fast) and beyond_chance else None
+
+    def _shaking_ratio(self, now: Motion, tolerance: float) -> float | None:
+        """No direction is quiet, but the same noise must move the bead as much as it did."""
+        if len(self._shaken) < 2 or not self._shaken_as_before(now):
+            return None
+        usual = sorted(self._shaken, key=lambda sample: sample.major[0])[len(self._shaken) // 2]
+        seen, expected = now.major[0], usual.major[0]
+        margin = _SIGNIFICANT * math.hypot(now.major_error[0], usual.major_error[0])
+        # The bead keeps to the same part of the bend, but for its roaming and any move of the trap.
+        moved = 4 * abs(math.log(now.visible / usual.visible))
+        allowed = tolerance * math.exp(usual.roaming + moved)
+        if abs(seen - expected) < margin or 1 / allowed < seen / expected < allowed:
+            return None
+        return float(seen / expected)
+
+    def _shaken_as_before(self, now: Motion) -> bool:
+        return now.shaken and all(
+            np.array_equal(now.powers[[0, -1]], first.powers[[0, -1]])
+            and abs(now.agitation / first.agitation - 1) < _WHITE_SCATTER
+            for first in self._shaken[:1]
+        )
 
     def _alike(self, now: Motion) -> list[Motion]:
         return self._samples[round(20 * math.log(now.power)), now.driven]
