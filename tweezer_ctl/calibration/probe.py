@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.rig import Rig
-from hal.words import Flag, Setpoints, setpoints
+from hal.words import Flag, Mode, Setpoints, setpoints
 from tweezer_ctl.calibration.spectra import Floats, Spectra, reduce_trace
 from tweezer_ctl.rig import AlarmError, Bench
 from tweezer_ctl.storage import Edit
@@ -19,7 +19,7 @@ Y_FREQUENCY = 0.618  # of that along x: the two never fall into step, so a scan 
 TURN = 10
 _ATTEMPTS = 4
 _FEWEST_TICKS = 1000  # whatever the tick, a fit needs this many
-_KEPT = ("qpd_x", "qpd_y", "qpd_sum", "aod_x", "power")
+_KEPT = ("qpd_x", "qpd_y", "qpd_sum", "aod_x", "aod_y", "power")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,8 @@ class Drive:
     square: bool = False
     amplitude_y: float = 0.0  # at Y_FREQUENCY times the frequency
     other_power: float = 0.0  # if given, it takes turns with `power`, every TURN ticks
+    centre_y: float = 0.0
+    shakes_y: bool = False  # whether the noise acts along y too
 
     def sine_lag(self, rate: float) -> float:
         """The amplitude of a bead's distance from the trap, if it relaxes at this rate a second."""
@@ -101,6 +103,7 @@ class Probe:
             path, power_V=drive.power, centre_m=drive.centre, noise_m=drive.noise,
             amplitude_m=drive.amplitude, frequency_Hz=drive.frequency, square=drive.square,
             amplitude_y_m=drive.amplitude_y, other_power_V=drive.other_power,
+            centre_y_m=drive.centre_y, shakes_y=drive.shakes_y,
         ))  # fmt: skip
         codes, clamped = {name: np.zeros(ticks, np.int16) for name in _KEPT}, 0
         with bench.play(self._source(drive), ticks, round(self._settle / rig.tick)) as chunks:
@@ -120,19 +123,20 @@ class Probe:
         rig = self.rig
         powers = rig.power_to_code([drive.power, drive.other_power or drive.power])
         noise, omega = round(drive.noise / rig.metres_per_code), 2 * np.pi * drive.frequency
+        mode = Mode.NOISE_X | Mode.NOISE_Y * drive.shakes_y
 
         def source(start: int, count: int) -> Setpoints:
             ticks = np.arange(start, start + count)
             x: Floats | float = drive.centre
-            y: Floats | float = 0.0
+            y: Floats | float = drive.centre_y
             if drive.amplitude:
                 wave = np.sin(omega * rig.tick * ticks)
                 x = drive.centre + drive.amplitude * (np.sign(wave) if drive.square else wave)
             if drive.amplitude_y:
-                y = drive.amplitude_y * np.sin(Y_FREQUENCY * omega * rig.tick * ticks)
+                y += drive.amplitude_y * np.sin(Y_FREQUENCY * omega * rig.tick * ticks)
             power = powers[ticks // TURN % 2] if drive.other_power else powers[0]
             x_codes, y_codes = rig.position_to_code(x), rig.position_to_code(y)
-            return setpoints(count, x=x_codes, y=y_codes, power=power, noise=noise)
+            return setpoints(count, x=x_codes, y=y_codes, power=power, noise=noise, mode=mode)
 
         return source
 

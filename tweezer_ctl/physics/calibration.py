@@ -27,6 +27,16 @@ def from_text(kind: type[Record], text: str | bytes) -> Record:
 
 
 @dataclass(frozen=True)
+class PlaneTuning:
+    """The drive for a potential of x and y, which has its noise on both axes."""
+
+    power: float
+    noise: float
+    rates: tuple[Measured, Measured]  # κ/γ₀ a tick that it gave, along x and along y
+    trace: str
+
+
+@dataclass(frozen=True)
 class Tuning:
     """The drive that gives a trap of `stiffness`·λ·κ₁ at `temperature`·λT, and what it gave."""
 
@@ -40,6 +50,7 @@ class Tuning:
     trace: str
     rest_y: float | None = None  # where the detector showed the bead along y
     temperature: float = 1.0
+    plane: PlaneTuning | None = None
 
 
 @dataclass(frozen=True)
@@ -227,4 +238,15 @@ class Calibration:
             "variance_ratio": to_json(tuning.variance_ratio),
             "power_V": tuning.power,
             "noise_nm": tuning.noise * 1e9,
+            **({"plane": self._plane_json(tuning.plane)} if tuning.plane else {}),
+        }
+
+    def _plane_json(self, plane: PlaneTuning) -> dict[str, Any]:
+        hertz, y_axis = 1 / (2 * math.pi * self.clock.tick), self.rig_model.y_axis
+        return {
+            "power_V": plane.power,
+            "noise_nm": plane.noise * 1e9,
+            "corner_frequency_Hz": [to_json(rate, hertz) for rate in plane.rates],
+            "diffusion_y_over_x": y_axis and to_json(y_axis.diffusion_y),
+            "diffusion_xy_over_x": y_axis and to_json(y_axis.diffusion_xy),
         }

@@ -12,6 +12,7 @@ from hal.words import FRAME, Flag, Frames, Mode, Setpoints, join
 
 CHUNK_SECONDS = 0.4  # a fault is named within two chunks, and so within a second
 _CHUNKS_AHEAD = 8  # so the host may stall for 2.8 s
+SECONDS_AHEAD = _CHUNKS_AHEAD * CHUNK_SECONDS  # from a frame to a set-point that can answer it
 _LONGEST_SILENCE = 30.0  # s of rig time
 _WRAP = 2**32
 

@@ -30,7 +30,7 @@ class Recorder:
     ) -> None:
         """`state` says how many trials and frames of this λ the file already holds."""
         self.done, setup = state.trials, state.setup
-        self._path, self._setup, self._tick, self._part = scale_path(index), setup, rig.tick, part
+        self.path, self._setup, self._tick, self._part = scale_path(index), setup, rig.tick, part
         self._calibration, self._rig = calibration, rig
         self._period, self._recorded = setup.layout.ticks, setup.layout.recorded(record)
         self._next_row = state.rows
@@ -39,7 +39,7 @@ class Recorder:
 
     def take(self, chunk: Chunk) -> tuple[Edit, Trials, Frames]:
         """What to journal, the trials that this chunk completes, and their frames, one a row."""
-        edit = append_frames(Edit(), f"{self._path}/frames", self._to_keep(chunk))
+        edit = append_frames(Edit(), f"{self.path}/frames", self._to_keep(chunk))
         self._pending.append(chunk)
         self._pending_ticks += len(chunk.frames)
         overlap = self._setup.layout.overlap
@@ -65,7 +65,7 @@ class Recorder:
         fill_statistics(trials, quiet, qpd, frames["aod_x"], frames["flags"])
         self.done += count
         self._next_row += rows * count
-        return append_trials(edit, self._path, trials), trials, frames
+        return append_trials(edit, self.path, trials), trials, frames
 
     def _to_keep(self, chunk: Chunk) -> Frames:
         first, stop = self._recorded.start, self._recorded.stop

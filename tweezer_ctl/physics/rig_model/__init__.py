@@ -2,6 +2,6 @@
 
 from tweezer_ctl.physics.rig_model.detector import Detector
 from tweezer_ctl.physics.rig_model.dynamics import FILTERS, Dynamics
-from tweezer_ctl.physics.rig_model.model import Codes, RigModel
+from tweezer_ctl.physics.rig_model.model import Codes, RigModel, YAxis
 
-__all__ = ["FILTERS", "Codes", "Detector", "Dynamics", "RigModel"]
+__all__ = ["FILTERS", "Codes", "Detector", "Dynamics", "RigModel", "YAxis"]

@@ -100,6 +100,15 @@ class Detector:
             x += np.interp(x, rippled, grid - rippled)
         return x
 
+    def point(self, qpd_x: NDArray, qpd_y: NDArray) -> Floats:
+        """The bead's x and y, from volts, with a row for each."""
+        (a, b), (c, d) = np.linalg.inv(self.matrix).tolist()
+        along, across = qpd_x - self.null[0], qpd_y - self.null[1]
+        y = c * along + d * across
+        if self.bend:
+            y *= np.interp(2 * self.bend * ((a * along + b * across) ** 2 + y**2), _BENT, _UNBEND)
+        return np.array([self.position(qpd_x, qpd_y), y], float)
+
     def slope(self, x: ArrayLike) -> Floats:
         """Of the response along x, over that at the centre."""
         x, y = np.asarray(x, float), self.rest[1]

@@ -17,6 +17,21 @@ Codes = Mapping[str, NDArray] | NDArray[np.void]
 
 
 @dataclass(frozen=True)
+class YAxis:
+    """What a run must know besides, if it steers along y."""
+
+    # Over that along x. They are 1 and 0 unless the deflector's axes differ in scale, or are skew.
+    diffusion_y: Measured
+    diffusion_xy: Measured
+    column_errors: tuple[float, float]  # relative, of the detector's matrix for x and for y
+    bend_error: float  # 1/m²
+
+    def diffusion(self) -> NDArray[np.float64]:
+        mixed = self.diffusion_xy.value
+        return np.array([[1, mixed], [mixed, self.diffusion_y.value]])
+
+
+@dataclass(frozen=True)
 class RigModel:
     """SI units, but for `dynamics`. "Light" is the trap's power over that at the baseline."""
 
@@ -31,6 +46,7 @@ class RigModel:
     delay_error: float = 0.0  # of `dynamics.signal_delay`, in ticks
     variance_error: float = 0.0  # of the bead's true variance, over the rate
     effects: dict[str, Measured] = field(default_factory=dict)  # all that was found, by JSON name
+    y_axis: YAxis | None = None  # measured only for a run that needs it
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -73,6 +89,14 @@ class RigModel:
             return self.detector.position(x, y)
         trap = (codes["aod_x"] - np.float32(rig.centre_code)) * np.float32(rig.metres_per_code)
         return self.detector.position(x, y, _as_leaked(trap * (self.leak * light), self.dynamics))
+
+    def plane_positions(self, codes: Codes, rig: Rig, light: float) -> NDArray[np.float64]:
+        """As `positions`, with a row for x and one for y."""
+        volts = np.array([self.volts(codes, f"qpd_{axis}", rig, light) for axis in "xy"], float)
+        if self.leak:
+            trap = rig.code_to_position([codes["aod_x"], codes["aod_y"]]) * (self.leak * light)
+            volts -= np.array(self.detector.matrix) @ _as_leaked(trap, self.dynamics)
+        return self.detector.point(*volts)
 
 
 def _as_leaked(trap: NDArray, dynamics: Dynamics) -> NDArray:
