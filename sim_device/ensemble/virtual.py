@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sim_device.ensemble.intrinsics import aligned_zeros, fma, inlined, kernel
 from sim_device.ensemble.normals import LANES, NormalStream, Singles, Words, fill_two_ticks
+from sim_device.ensemble.quartic import quartic_terms, step_quartic
 from sim_device.ensemble.trap import FLUSH_TICKS, NONE_KEPT, Floats
 
 _HISTORY = 9  # Rows of scratch memory ahead of the ring of past positions.
@@ -16,13 +17,17 @@ _HISTORY = 9  # Rows of scratch memory ahead of the ring of past positions.
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """U = depth[n]·shape(x) + tilt[n]·x, with the shape and its slope on an even grid."""
+    """U = walls(x) + depth[n]·shape(x) + tilt[n]·x, tabulated on an even grid.
+
+    If there are walls, they and the shape must be polynomials of degree 4 at most.
+    """
 
     grid: Floats
     shape: Floats
     slope: Floats
     depth: Floats
     tilt: Floats
+    walls: Floats | float = 0.0
 
     def __post_init__(self) -> None:
         for arrays in ((self.grid, self.shape, self.slope), (self.depth, self.tilt)):
@@ -33,7 +38,7 @@ class Landscape:
 
     def draw_equilibrium(self, trials: int, rng: np.random.Generator) -> Floats:
         """Exact Boltzmann samples of row 0: between grid points the density is an exponential."""
-        energy = self.depth[0] * self.shape + self.tilt[0] * self.grid
+        energy = self.walls + self.depth[0] * self.shape + self.tilt[0] * self.grid
         rise = np.diff(energy)
         steepness = np.maximum(np.abs(rise), 1e-12)
         lower_end = np.minimum(energy[:-1], energy[1:])
@@ -83,8 +88,13 @@ class VirtualEnsemble:
             1,
             dtype=float32,
         )
-        self._slope, self._shape = _cells(landscape.slope), _cells(landscape.shape)
-        self._grid = (float32(landscape.grid[0]), float32(1 / landscape.spacing))
+        grid = landscape.grid
+        self._terms = quartic_terms(grid, landscape.shape, loop.lead * landscape.walls)
+        if self._terms is None and np.any(landscape.walls):
+            raise ValueError("walls need a landscape of polynomials")
+        self._ends = float32(grid[0]), float32(grid[-1])
+        origin_and_scale = float32(grid[0]), float32(1 / landscape.spacing)
+        self._tables = origin_and_scale, _cells(landscape.slope), _cells(landscape.shape)
         pull = -math.expm1(-loop.tick)
         self._loop = (float32(pull), float32(loop.kick), int(loop.delay), float32(loop.delay % 1))
 
@@ -105,6 +115,17 @@ class VirtualEnsemble:
         self._run(trials, seed, np.zeros(0), kept)
         return kept.T.astype(float)
 
+    def work_and_ends(
+        self, sides: NDArray[np.int_], seed: np.random.SeedSequence | int
+    ) -> tuple[Floats, Floats]:
+        """Of trials that start on these sides of a symmetric row 0: work, and first and last x."""
+        start = sides * np.abs(self._start(len(sides), seed))
+        last = np.empty((1, len(sides)), float32)
+        return self._advance(start, seed, np.zeros(0), last), np.stack([start, last[0]], axis=1)
+
+    def _start(self, trials: int, seed: np.random.SeedSequence | int) -> Floats:
+        return self._landscape.draw_equilibrium(trials, np.random.default_rng(seed))
+
     def _run(
         self,
         trials: int,
@@ -112,12 +133,19 @@ class VirtualEnsemble:
         path: Floats,
         kept: Singles = NONE_KEPT,
     ) -> Floats:
-        start = self._landscape.draw_equilibrium(trials, np.random.default_rng(seed))
-        work = np.full(trials, self._fixed_work)
-        tables = (self._grid, self._slope, self._shape)
+        return self._advance(self._start(trials, seed), seed, path, kept)
+
+    def _advance(
+        self, start: Floats, seed: np.random.SeedSequence | int, path: Floats, kept: Singles
+    ) -> Floats:
+        work = np.full(len(start), self._fixed_work)
         scratch = aligned_zeros((_HISTORY + self._loop[2] + 2) * LANES, float32).reshape(-1, LANES)
         memory = (NormalStream(seed).state, scratch)
-        _step(self._rows, tables, self._loop, start, memory, work, path, kept)
+        common = self._loop, start, memory, work, path, kept
+        if self._terms is None:
+            _step(self._rows, self._tables, *common)
+        else:
+            step_quartic(self._rows, (self._ends, self._terms), *common)
         return work
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tweezer_ctl.analysis import budget, density, drift, stationary, stiffness
+from tweezer_ctl.analysis import bit, budget, density, drift, stationary, stiffness
 from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.protocols.schedule import Floats
@@ -43,6 +43,7 @@ METHODS = {
     ),
 }
 """By the schedule's kind."""
+METHODS["bit"] = Methods(drift.fixed_offset, bit.bit_budget, lambda *_: None, "", observe=bit.ends)
 METHODS["cycle"] = Methods(drift.offset_from_waits, budget.cycle_budget, lambda *_: None, "")
 METHODS["virtual_trap"] = replace(
     METHODS["virtual"], wait_variance=stationary.virtual_trap_variance, tuned_variance=False

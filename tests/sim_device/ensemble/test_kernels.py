@@ -2,6 +2,7 @@ import math
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,16 +38,21 @@ def test_trap_matches_the_propagator_written_out_on_the_same_noise():
 
 
 @pytest.mark.parametrize("delay", [0, 1, 2.25])
-def test_virtual_matches_the_feedback_loop_written_out_on_the_same_noise(delay):
+@pytest.mark.parametrize(("ripple", "wall"), [(0, 0), (0.1, 0), (0, 1e-3)])
+def test_virtual_matches_the_feedback_loop_written_out_on_the_same_noise(delay, ripple, wall):
+    # With a ripple it is no polynomial, and is looked up in tables.
     steps, a = 301, math.exp(-0.01)
     land = double_well(np.linspace(3, 1, steps + 1), np.linspace(0, 0.5, steps + 1))
+    shape = WELLS + ripple * np.sin(GRID)
+    land = replace(land, shape=shape, slope=np.gradient(shape, GRID), walls=wall * GRID**4)
     past = [land.draw_equilibrium(LANES, np.random.default_rng(4))] * 5
     work, whole, part = np.zeros(LANES), int(delay), delay % 1
     for n, noise in enumerate(NormalStream(4).draw(steps * LANES).reshape(steps, LANES), 1):
         x, seen = past[-1], (1 - part) * past[-1 - whole] + part * past[-2 - whole]
-        work += (land.depth[n] - land.depth[n - 1]) * ((x / 3) ** 2 - 1) ** 2
+        work += (land.depth[n] - land.depth[n - 1]) * (((x / 3) ** 2 - 1) ** 2 + ripple * np.sin(x))
         work += (land.tilt[n] - land.tilt[n - 1]) * x
-        centre = seen - 1.1 * (land.depth[n] * 4 * seen / 9 * ((seen / 3) ** 2 - 1) + land.tilt[n])
+        slope = 4 * seen / 9 * ((seen / 3) ** 2 - 1) + ripple * np.cos(seen)
+        centre = seen - 1.1 * (land.depth[n] * slope + land.tilt[n] + 4 * wall * seen**3)
         past.append(a * x + (1 - a) * centre + 0.15 * noise)
     found_work, found_path = VirtualEnsemble(land, Loop(0.01, delay, 1.1, 0.15)).work_and_path(
         LANES, 4
@@ -80,9 +86,8 @@ def test_trials_are_independent_across_lanes_and_blocks(virtual):
 
 
 def test_a_bead_thrown_off_the_grid_reads_no_memory_beyond_the_table():
-    unstable = VirtualEnsemble(
-        double_well([1.0] + [1e30] * 50, np.linspace(0, 1, 51)), Loop(1, 0, 1, 1)
-    )
+    land = double_well([1.0] + [1e30] * 50, np.linspace(0, 1, 51))
+    unstable = VirtualEnsemble(replace(land, shape=WELLS + np.sin(GRID)), Loop(1, 0, 1, 1))
     assert not np.any(np.abs(unstable.work(100, 0)) < 1e12)
 
 

@@ -106,6 +106,7 @@ def _virtual_trap_kernel(job: Ensemble, schedule: VirtualTrap) -> "VirtualEnsemb
 _KERNELS: dict[str, Callable] = {
     "trap": _trap_kernel,
     "virtual": _virtual_kernel,
+    "bit": _virtual_kernel,
     "cycle": _trap_kernel,
     "virtual_trap": _virtual_trap_kernel,
 }

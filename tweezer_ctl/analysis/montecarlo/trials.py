@@ -17,6 +17,7 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.protocols import Clock, Protocol, ProtocolResults, Trials
 from tweezer_ctl.physics.protocols.moments import Conditions
 from tweezer_ctl.physics.protocols.schedule import Floats
+from tweezer_ctl.physics.protocols.schedule.bit import prepared_side
 
 _GROUP_VALUES = 2**23  # positions that are held at once
 _LANES = 256  # the kernels step this many trials at once, however few are asked for
@@ -78,7 +79,27 @@ class SimulatedTrials:
                 yield kernel, indices[first : first + size], seed
 
 
-SIMULATED: dict[str, Callable[[Ensemble, Clock, np.random.SeedSequence], Trials]] = {}
+class SimulatedBits(SimulatedTrials):
+    """Trials that start in the two wells in turn. Only their ends are kept."""
+
+    @cached_property
+    def _played(self) -> tuple[Floats, Floats]:
+        kernel: Any = build_kernel(self.job, self.schedule)
+        sides = prepared_side(range(len(self.direction)))
+        return kernel.work_and_ends(sides, self._seed)
+
+    @cached_property
+    def work(self) -> Floats:
+        return self._played[0]
+
+    @property
+    def observations(self) -> Floats:
+        return self._played[1]
+
+
+SIMULATED: dict[str, Callable[[Ensemble, Clock, np.random.SeedSequence], Trials]] = {
+    "bit": SimulatedBits,
+}
 """By the schedule's kind, for those whose results need more than `SimulatedTrials` has."""
 
 

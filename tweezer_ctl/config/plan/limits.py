@@ -196,9 +196,10 @@ class _ScaleCheck:
         wait = scale.wait_ticks * clock.tick / clock.tau
         needed = relaxation_time(scale.schedule, scale.lambda_)
         if wait < _ENOUGH_WAIT * needed:
+            biased = "ΔF" if scale.has_delta_f else "the work"
             message = (
                 f"at λ = {scale.factor:g} the bead relaxes in {needed:.3g} τ and the wait is "
-                f"{wait:.3g} τ, so trials start out of equilibrium and ΔF is biased. "
+                f"{wait:.3g} τ, so trials start out of equilibrium and {biased} is biased. "
                 f"Give {math.ceil(5 * needed)} tau or more."
             )
             self._note(False, ("protocol", "equilibrate"), message)

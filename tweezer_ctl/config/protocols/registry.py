@@ -10,6 +10,7 @@ from types import ModuleType
 
 from tweezer_ctl.config.protocols.table import TableProtocol, VirtualTable
 from tweezer_ctl.physics.protocols.base import Protocol
+from tweezer_ctl.physics.protocols.erasure import Erasure
 from tweezer_ctl.physics.protocols.fluctuations import Fluctuations
 from tweezer_ctl.physics.protocols.pulls import Hold, LeastWorkPull, Pull, StiffnessRamp
 from tweezer_ctl.physics.protocols.stirling import Stirling
@@ -19,7 +20,7 @@ from tweezer_ctl.physics.protocols.virtual import DoubleWell, VirtualHarmonic
 _CLASSES: tuple[type[Protocol], ...] = (
     Pull, Hold, LeastWorkPull, StiffnessRamp, TableProtocol,
     Fluctuations, Stirling, SwiftEquilibration,
-    VirtualHarmonic, DoubleWell, VirtualTable,
+    VirtualHarmonic, DoubleWell, VirtualTable, Erasure,
 )  # fmt: skip
 BUILT_IN = {protocol.model_fields["kind"].default: protocol for protocol in _CLASSES}
 

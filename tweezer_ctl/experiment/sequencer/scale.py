@@ -11,9 +11,9 @@ from tweezer_ctl.calibration.reuse import store_calibration
 from tweezer_ctl.config.plan import plan_scale
 from tweezer_ctl.config.plan.plan import relaxation_time
 from tweezer_ctl.experiment.sequencer.forecast import priming_seconds
+from tweezer_ctl.experiment.sequencer.players import player_of
 from tweezer_ctl.experiment.sequencer.progress import ScaleProgress
 from tweezer_ctl.experiment.sequencer.recorder import Recorder
-from tweezer_ctl.experiment.sequencer.trials import PLAYERS
 from tweezer_ctl.physics.calibration import Calibration, Tuning
 from tweezer_ctl.physics.protocols.schedule.drive import TunedRig
 from tweezer_ctl.storage import Edit
@@ -87,7 +87,7 @@ class ScaleRunner:
         record = bench.config.record
         recorder = Recorder(self.index, state, record, self.calibration, bench.rig, part)
         relaxation = relaxation_time(self._plan.schedule, self._plan.lambda_)
-        player = PLAYERS[self._drive.schedule.kind](
+        player = player_of(self._drive.schedule)(
             bench, self.calibration, setup, self._drive, recorder
         )
         if seconds := priming_seconds(self._plan, clock):

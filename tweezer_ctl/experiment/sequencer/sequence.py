@@ -14,10 +14,10 @@ from tweezer_ctl.config.blind import blind
 from tweezer_ctl.config.plan import Plan, make_plan
 from tweezer_ctl.config.plan.limits import Reach, check_limits
 from tweezer_ctl.experiment.sequencer.forecast import seconds_left
+from tweezer_ctl.experiment.sequencer.players import player_of
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.scale import ScaleRunner
 from tweezer_ctl.experiment.sequencer.sharing import Sharing
-from tweezer_ctl.experiment.sequencer.trials import PLAYERS
 from tweezer_ctl.physics.calibration import Calibration, Tuning
 from tweezer_ctl.rig import Bench
 from tweezer_ctl.storage import Edit, Journal
@@ -53,7 +53,7 @@ class Sequence:
                 scale = self._scale(index, state.setup.tunings, state.setup.origin, calibration)
             else:
                 found = [tuner.tune(index, planned.lambda_, *at) for at in planned.states_to_tune]
-                player = PLAYERS[planned.schedule.kind]
+                player = player_of(planned.schedule)
                 found = player.tuned(self._probe, calibration, planned.schedule, found)
                 tunings += found
                 calibration = replace(calibration, tunings=list(tunings))

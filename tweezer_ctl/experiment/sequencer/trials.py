@@ -129,19 +129,13 @@ class FeedbackPlayer(TrialPlayer):
         return words
 
     def _follow(self, chunk: Frames, trials: Trials, frames: Frames) -> None:
+        self._track(chunk, trials, frames)
+        super()._follow(chunk, trials, frames)
+
+    def _track(self, chunk: Frames, trials: Trials, frames: Frames) -> None:
         if len(chunk) >= 100 and not np.bitwise_or.reduce(chunk["flags"]) & Flag.MISSING:
             middle = self._bench.now - len(chunk) * self._bench.rig.tick / 2
             self._tracker.add(middle, self._meter.loop_offset(chunk, self._drive))
-        super()._follow(chunk, trials, frames)
 
     def _offset(self, trials: Trials) -> float:
         return self._setup.origin
-
-
-PLAYERS = {
-    "trap": TrialPlayer,
-    "virtual": FeedbackPlayer,
-    "cycle": TrialPlayer,
-    "virtual_trap": FeedbackPlayer,
-}
-"""By the schedule's kind."""

@@ -10,7 +10,7 @@ import pytest
 import tweezer_ctl
 from tweezer_ctl.analysis.methods import METHODS
 from tweezer_ctl.analysis.montecarlo.ensemble import _KERNELS
-from tweezer_ctl.experiment.sequencer.trials import PLAYERS
+from tweezer_ctl.experiment.sequencer.players import PLAYERS
 from tweezer_ctl.physics.protocols.schedule import KINDS
 
 ASKING = re.compile(

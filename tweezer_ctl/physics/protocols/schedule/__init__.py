@@ -1,6 +1,7 @@
 """The potential at every tick of one trial. Lengths are in σ and energies in kT_λ."""
 
 from tweezer_ctl.physics.protocols.schedule.base import Floats, Schedule, Theory
+from tweezer_ctl.physics.protocols.schedule.bit import BitSchedule
 from tweezer_ctl.physics.protocols.schedule.cycle import CycleSchedule
 from tweezer_ctl.physics.protocols.schedule.trap import TrapSchedule
 from tweezer_ctl.physics.protocols.schedule.virtual import VirtualSchedule
@@ -8,6 +9,7 @@ from tweezer_ctl.physics.protocols.schedule.virtual_trap import VirtualTrap
 
 __all__ = [
     "KINDS",
+    "BitSchedule",
     "CycleSchedule",
     "Floats",
     "Schedule",
@@ -18,6 +20,7 @@ __all__ = [
 ]
 
 KINDS: dict[str, type[Schedule]] = {
-    each.kind: each for each in (TrapSchedule, VirtualSchedule, CycleSchedule, VirtualTrap)
+    each.kind: each
+    for each in (TrapSchedule, VirtualSchedule, CycleSchedule, VirtualTrap, BitSchedule)
 }
 """Every kind that a run file can hold, by its stored name."""

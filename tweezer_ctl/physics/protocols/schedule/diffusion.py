@@ -70,7 +70,9 @@ def probabilities(
     for stop in stops:
         while done < stop:
             ticks = min(stage, stop - done)
-            energy = schedule.energy(grid, done + (ticks + 1) // 2)
+            # The stage holds rows done + 1 to done + ticks, whose middle may lie between two.
+            middle = {done + (ticks + 1) // 2, done + ticks // 2 + 1}
+            energy = np.add.reduce([schedule.energy(grid, row) for row in middle]) / len(middle)
             right, left, away = _jumps(energy, grid[1] - grid[0])
             half = relaxation * ticks / 2
             midway = dgtsv(-half * right, 1 + half * away, -half * left, density)[3]

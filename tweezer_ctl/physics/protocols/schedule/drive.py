@@ -130,6 +130,7 @@ def virtual_drive(schedule: "VirtualSchedule", tuned: TunedRig) -> Drive:
     slope = np.interp(x / clock.sigma, schedule.grid, schedule.slope)
     tables = np.zeros(TABLES_SHAPE, np.int16)
     base = x - calibration.efficiency.noise_shift(x, noise)
+    base -= lead * np.interp(x / clock.sigma, schedule.grid, schedule.fixed_slope)
     tables[0] = _codes(np.stack([base, -lead * deepest * slope]), rig).clip(-CODE_MAX, CODE_MAX)
     words = setpoints(
         schedule.steps + 1,

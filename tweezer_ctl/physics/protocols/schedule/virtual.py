@@ -53,9 +53,14 @@ class VirtualSchedule(Schedule):
         """d(shape)/dx on the grid, in kT_λ/σ."""
         return np.gradient(self.shape, self.grid, edge_order=2)
 
+    @property
+    def fixed_slope(self) -> Floats:
+        """That of any part of U which no row changes."""
+        return np.zeros(len(self.grid))
+
     def gradient(self, row: int) -> Floats:
         """dU/dx of one row on the grid, in kT_λ/σ."""
-        return self.depth[row] * self.slope + self.tilt[row]
+        return self.depth[row] * self.slope + self.tilt[row] + self.fixed_slope
 
     @property
     def curvature(self) -> float:

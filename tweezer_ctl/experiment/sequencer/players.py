@@ -1,0 +1,17 @@
+"""Which player each kind of schedule has."""
+
+from tweezer_ctl.experiment.sequencer.bit import BitPlayer
+from tweezer_ctl.experiment.sequencer.trials import FeedbackPlayer, TrialPlayer
+from tweezer_ctl.physics.protocols.schedule import Schedule
+
+PLAYERS: dict[str, type[TrialPlayer]] = {
+    "trap": TrialPlayer,
+    "virtual": FeedbackPlayer,
+    "cycle": TrialPlayer,
+    "virtual_trap": FeedbackPlayer,
+    "bit": BitPlayer,
+}
+
+
+def player_of(schedule: Schedule) -> type[TrialPlayer]:
+    return PLAYERS[schedule.kind]
