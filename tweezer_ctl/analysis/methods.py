@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tweezer_ctl.analysis import bit, budget, density, drift, stationary, stiffness
+from tweezer_ctl.analysis import bit, budget, density, drift, stationary, stiffness, strokes
 from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.protocols.schedule import Floats
@@ -23,6 +23,7 @@ class Methods:
     landscape: Callable[..., stationary.Landscape | None] = lambda *_: None
     tuned_variance: bool = True  # whether tuning measured the variance that `wait_variance` does
     observe: Callable[..., Any] = lambda *_: None  # what a protocol's results need beyond x
+    work: Callable[..., Floats] | None = None  # of each trial, if the schedule is not `prescribed`
 
 
 METHODS = {
@@ -44,6 +45,15 @@ METHODS = {
 }
 """By the schedule's kind."""
 METHODS["bit"] = Methods(drift.fixed_offset, bit.bit_budget, lambda *_: None, "", observe=bit.ends)
+METHODS["ratchet"] = replace(
+    METHODS["trap"],
+    offset=drift.fixed_offset,
+    budget=strokes.stroke_budget,
+    drift=strokes.stiffness_drift,
+    wait_variance=lambda *_: None,
+    observe=strokes.observe,
+    work=strokes.input_work,
+)
 METHODS["cycle"] = Methods(drift.offset_from_waits, budget.cycle_budget, lambda *_: None, "")
 METHODS["virtual_trap"] = replace(
     METHODS["virtual"], wait_variance=stationary.virtual_trap_variance, tuned_variance=False

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.rig import Rig
-from hal.words import CODE_MAX, CODE_MIN, Flag
+from hal.words import CODE_MAX, CODE_MIN
 from tweezer_ctl.analysis.budget import temperature_error
 from tweezer_ctl.analysis.methods import METHODS
 from tweezer_ctl.analysis.trial_table import scale_to_xarray
@@ -23,14 +23,13 @@ from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
 from tweezer_ctl.physics.rig_model import Codes
 from tweezer_ctl.physics.trial import windows
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
-from tweezer_ctl.storage.runfile.trials import Trials, fill_statistics, read_trials
+from tweezer_ctl.storage.runfile.trials import SPOILT, Trials, fill_statistics, read_trials
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.run import Run
 
 _BATCH_FRAMES = 2**18
 _SAMPLES = 12
-_SPOILT = Flag.MISSING | Flag.LATE | Flag.SATURATED
 
 
 class Scale:
@@ -137,7 +136,7 @@ class Scale:
     def valid(self) -> NDArray[np.bool_]:
         """False where a fault touched the trial or its wait. The work plays no part in this."""
         trials = self.trials
-        valid = trials["flags"] & _SPOILT == 0
+        valid = trials["flags"] & SPOILT == 0
         for logged in self.run.alarms:
             during = (trials["stop_time"] >= logged.alarm.start) & (
                 trials["start_time"] <= logged.alarm.stop
@@ -155,6 +154,8 @@ class Scale:
         """In kT_λ. It is NaN for a flagged trial."""
         if self._has_stored_work:
             return self.group["work"][()]
+        if self.methods.work:
+            return np.where(self.valid, self.methods.work(self), np.nan)
         work = np.empty(len(self.trials))
         for rows, x in self.batches():
             work[rows] = self.meter.work(x, self.direction[rows])
@@ -179,18 +180,24 @@ class Scale:
             during = qpd[:, protocol.start - start : protocol.stop - start]
             yield indices, self.meter.positions(during, self.offset[indices])
 
-    def frames(self, fields: Sequence[str]) -> Iterator[tuple[NDArray[np.intp], Codes]]:
-        """Indices of trials, and these fields of their frames over the steps and the tail."""
+    def frames(
+        self, fields: Sequence[str], sample: bool = False
+    ) -> Iterator[tuple[NDArray[np.intp], Codes]]:
+        """Indices of trials, and these fields of their frames over the steps and the tail.
+
+        A `sample` is a few batches from all through the λ.
+        """
         start, protocol = self.recorded.start, self.setup.layout.protocol
         during, first_rows = (
             slice(protocol.start - start, protocol.stop - start),
             self.trials["first_row"],
         )
-        for rows in self._batches(first_rows):
+        batches = list(self._batches(first_rows))
+        for rows in batches[:: math.ceil(len(batches) / _SAMPLES) if sample and batches else 1]:
             codes = {name: self._read(name, first_rows[rows])[:, during] for name in fields}
             yield np.arange(rows.start, rows.stop), codes
 
-    @property
+    @cached_property
     def observations(self) -> Any:
         """What this kind of schedule measures beyond x, or None."""
         return self.methods.observe(self)
@@ -212,7 +219,13 @@ class Scale:
 
     def forget(self) -> None:
         """Free the arrays of this λ, apart from work that would have to be computed again."""
-        for name in ("trials", "valid", "offset", *["work"] * self._has_stored_work):
+        for name in (
+            "trials",
+            "valid",
+            "offset",
+            "observations",
+            *["work"] * self._has_stored_work,
+        ):
             vars(self).pop(name, None)
 
     def _relaxation(self, factor: float) -> float:

@@ -1,11 +1,13 @@
 """The trap's stiffness during the trials themselves, from the bead's answer to the noise."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tweezer_ctl.base.measured import Measured
+from tweezer_ctl.physics.protocols.schedule import Floats
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.scale import Scale
@@ -14,37 +16,45 @@ _FRAMES = 300_000  # which give about 0.2%
 _SIGNIFICANT = 3.0  # standard errors
 
 
-def drift(scale: "Scale") -> float:
+Sample = tuple[Floats, Floats, Floats]
+"""The bead's x, the noise on the trap, and its centre without that: in metres, a row a trial."""
+
+
+def drift(scale: "Scale", samples: Iterable[Sample] | None = None) -> float:
     """Over the stiffness that was tuned, if they differ beyond chance. Otherwise 1."""
-    ratio = _against_tuning(scale)
+    ratio = _against_tuning(scale, samples or _scheduled(scale))
     if ratio is None or ratio.value <= 0:
         return 1.0
     error = math.hypot(ratio.error, scale.setup.lambda_.relative_error)
     return ratio.value if abs(ratio.value - 1) > _SIGNIFICANT * error else 1.0
 
 
-def _against_tuning(scale: "Scale") -> Measured | None:
-    """Each kick of the bead against the one that the rig's model expects of the noise.
-
-    The noise is white, so whatever else moves the bead cannot bias the slope.
-    """
-    schedule, setup, rig = scale.schedule, scale.setup, scale.run.rig
-    steady = not np.ptp(schedule.trap_stiffness)
-    if not (steady and setup.tunings[0].noise and scale.valid.any()):
-        return None
-    rate = scale.relaxation * float(schedule.trap_stiffness[0])
-    taps, kept = scale.calibration.rig_model.dynamics.kicks(rate), math.exp(-rate)
-    lags = np.flatnonzero(taps > 0.05 * taps.max())
-    rows = setup.layout.rows()[scale.recorded]
-    if len(rows) < lags.max() + 3:
-        return None
+def _scheduled(scale: "Scale") -> Iterator[Sample]:
+    schedule, rows = scale.schedule, scale.setup.layout.rows()[scale.recorded]
     centres = scale.clock.sigma * schedule.trap_centre[np.stack([rows, schedule.steps - rows])]
-    products, squares = [], []
     for trials, qpd, aod in scale.samples(_FRAMES):
         used = scale.valid[trials]
         centre = centres[(scale.direction[trials[used]] < 0).view(np.uint8)]
         x = qpd[used] * scale.meter.metres_per_code - scale.offset[trials[used], None]
-        noise = rig.code_to_position(aod[used]) - centre
+        yield x, scale.run.rig.code_to_position(aod[used]) - centre, centre
+
+
+def _against_tuning(scale: "Scale", samples: Iterable[Sample]) -> Measured | None:
+    """Each kick of the bead against the one that the rig's model expects of the noise.
+
+    The noise is white, so whatever else moves the bead cannot bias the slope.
+    """
+    schedule = scale.schedule
+    steady = not np.ptp(schedule.trap_stiffness)
+    if not (steady and scale.setup.tunings[0].noise and scale.valid.any()):
+        return None
+    rate = scale.relaxation * float(schedule.trap_stiffness[0])
+    taps, kept = scale.calibration.rig_model.dynamics.kicks(rate), math.exp(-rate)
+    lags = np.flatnonzero(taps > 0.05 * taps.max())
+    if scale.recorded.stop - scale.recorded.start < lags.max() + 3:
+        return None
+    products, squares = [], []
+    for x, noise, centre in samples:
 
         def through_taps(trap: np.ndarray) -> np.ndarray:
             return np.sum(

@@ -92,9 +92,9 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
 
 def _add_work(result: ScaleResult, scale: Scale) -> None:
     forward, reverse = (scale.work[scale.valid & (scale.direction == sign)] for sign in (1, -1))
-    expected = scale.theory().mean_work
+    expected = (theory := scale.theory()).mean_work
     faster = scale.theory(factor=1 + scale.setup.lambda_.relative_error).mean_work
-    result.theory_work = Measured(expected, abs(faster - expected))
+    result.theory_work = Measured(expected, abs(faster - expected)).widened(theory.error)
     if not scale.schedule.has_gaussian_work:
         # Its theory leaves memory out, which changes the drag by about √(rate·R²/ν).
         share = scale.conditions.memory_error

@@ -101,7 +101,7 @@ class WorkMeter:
 
     def loop_offset(self, codes: Codes, drive: Drive) -> Measured:
         """The offset of the position that the loop's feedback reads, from consecutive frames."""
-        qpd, aod = drive.reading(codes["qpd_x"]) / self.metres_per_code, codes["aod_x"][:-1]
+        qpd, aod = drive.reading(codes) / self.metres_per_code, codes["aod_x"][:-1]
         sums = qpd[:-1].sum(), aod.sum(dtype=np.int64)
         value, error = self.offset(*sums, qpd[-1] - qpd[0], len(aod), stiffness=1.0)
         return Measured(float(value), float(error))

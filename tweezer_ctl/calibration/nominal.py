@@ -20,5 +20,6 @@ def nominal_plan(config: Config) -> Plan:
     bead = SimSection() if config.device.card() else config.device.sim
     variance = BOLTZMANN * config.temperature / (section.expected_stiffness or bead.stiffness)
     tau = variance / (section.expected_diffusion or bead.diffusion)
-    clock = Clock(config.device.tick, math.sqrt(variance), tau, config.temperature)
+    scales = config.device.tick, math.sqrt(variance), tau, config.temperature
+    clock = Clock(*scales, detector_noise=bead.detector_noise)
     return make_plan(config, clock, bead.loop_delay)

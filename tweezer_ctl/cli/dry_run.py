@@ -17,6 +17,7 @@ from tweezer_ctl.config.plan.errors import delta_f_error, offset_warnings
 from tweezer_ctl.config.plan.limits import Findings, check_limits
 from tweezer_ctl.experiment.job import SPARE_DISK, Job, single_job
 from tweezer_ctl.experiment.sequencer.forecast import RunCost
+from tweezer_ctl.physics.rig_model import Dynamics
 from tweezer_ctl.storage import require_space
 
 
@@ -117,7 +118,7 @@ def print_cost(cost: RunCost, findings: Findings) -> None:
 def _describe(scale: ScalePlan, plan: Plan) -> dict[str, Any]:
     schedule, relaxation = scale.schedule, plan.clock.relaxation(scale.lambda_)
     noise = float(schedule.noise(scale.lambda_, relaxation, plan.loop_delay).max())
-    mean_work = schedule.theory(relaxation, scale.layout.waits).mean_work
+    mean_work = schedule.theory(relaxation, scale.layout.waits, Dynamics(plan.loop_delay)).mean_work
     return {
         "lambda": scale.factor,
         "trials": scale.trials,

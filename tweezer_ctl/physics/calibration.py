@@ -50,6 +50,7 @@ class Tuning:
     trace: str
     rest_y: float | None = None  # where the detector showed the bead along y
     temperature: float = 1.0
+    ratchet_gain: float = 0.0  # that of zero input, if it was sought
     plane: PlaneTuning | None = None
 
 
@@ -166,7 +167,8 @@ class Calibration:
         """The bead's σ and τ, in metres and seconds."""
         sigma = math.sqrt(BOLTZMANN * self.temperature / self.stiffness.value)
         tau = 1 / (2 * math.pi * self.corner_frequency.value)
-        return Clock(float(self.rig["tick"]), sigma, tau, self.temperature, self.rig_model.heating)
+        scales = float(self.rig["tick"]), sigma, tau, self.temperature, self.rig_model.heating
+        return Clock(*scales, detector_noise=self.detector_noise)
 
     @property
     def saturation(self) -> float:

@@ -42,7 +42,8 @@ class ScaleView:
 
     @property
     def does_work(self) -> bool:
-        return self.result.work_variance is not None
+        """Along a path that is the same in every trial, as the figures of work assume."""
+        return self.result.work_variance is not None and self.scale.schedule.prescribed
 
     @property
     def has_gaussian_work(self) -> bool:

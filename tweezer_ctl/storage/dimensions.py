@@ -19,6 +19,7 @@ _DIMENSIONS = {
     r"(scales/\d+)/(work|direction|valid|offset|trials/\w+)": (r"\1/trial",),
     r"(scales/\d+)/frames/\w+": (r"\1/frame",),
     r"(scales/\d+)/schedule/(grid|shape)": (r"\1/grid_point",),
+    r"(scales/\d+)/schedule/tables": (r"\1/qpd_channel", r"\1/knot"),
     r"(scales/\d+)/schedule/matrix": (r"\1/matrix_row", r"\1/matrix_column"),
     r"(scales/\d+)/offset_left/\w+": (r"\1/chunk",),
     r"(scales/\d+)/schedule/\w+": (r"\1/row",),

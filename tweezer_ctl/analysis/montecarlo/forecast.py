@@ -23,6 +23,7 @@ from tweezer_ctl.config.plan.limits import check_limits
 from tweezer_ctl.config.protocols.registry import BUILT_IN
 from tweezer_ctl.physics.estimators import SPLIT_LABEL, estimate
 from tweezer_ctl.physics.protocols import Outcome, Protocol, ProtocolResults
+from tweezer_ctl.physics.rig_model import Dynamics
 
 _FEW_REPEATS = 20  # with which each error is known to 16%
 
@@ -190,7 +191,7 @@ class _Campaign:
             needed = trials_needed(job, self.precision, self.seed, offset)
             found += _analysis_warnings(job, self.seed) + spread.warnings if moves else []
         if moves:
-            mean_work = job.schedule.theory(job.scaled_tick).mean_work
+            mean_work = job.schedule.theory(job.scaled_tick, rig=Dynamics(job.loop_delay)).mean_work
             found += _wait_warnings(job, scale.layout.waits, mean_work, spread)
             found += offset_warnings(scale, clock)
         self.warnings.extend(f"λ = {scale.factor:g}: {text}" for text in found)
@@ -218,7 +219,8 @@ def _wait_warnings(
 ) -> list[str]:
     if spread.mean_work is None:
         return []
-    shift = job.schedule.theory(job.scaled_tick, waits).mean_work - from_equilibrium
+    waited = job.schedule.theory(job.scaled_tick, waits, Dynamics(job.loop_delay))
+    shift = waited.mean_work - from_equilibrium
     if abs(shift) <= spread.mean_work.error:
         return []
     return [

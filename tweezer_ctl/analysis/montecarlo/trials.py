@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from tweezer_ctl.analysis.experiment import results_of
 from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Purpose, build_kernel, stream_seed
 from tweezer_ctl.analysis.montecarlo.repeats import spread_of
+from tweezer_ctl.analysis.montecarlo.strokes import SimulatedStrokes
 from tweezer_ctl.analysis.montecarlo.workers import Workers
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.protocols import Clock, Protocol, ProtocolResults, Trials
+from tweezer_ctl.physics.protocols import Clock, Protocol, ProtocolResults
 from tweezer_ctl.physics.protocols.moments import Conditions
 from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.physics.protocols.schedule.bit import prepared_side
@@ -97,8 +98,9 @@ class SimulatedBits(SimulatedTrials):
         return self._played[1]
 
 
-SIMULATED: dict[str, Callable[[Ensemble, Clock, np.random.SeedSequence], Trials]] = {
+SIMULATED: dict[str, Callable[[Ensemble, Clock, np.random.SeedSequence], Any]] = {
     "bit": SimulatedBits,
+    "ratchet": SimulatedStrokes,
 }
 """By the schedule's kind, for those whose results need more than `SimulatedTrials` has."""
 

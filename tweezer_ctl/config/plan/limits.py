@@ -20,6 +20,7 @@ _DISTORTION_REFUSED, _DISTORTION_WARNED = (
 # Noise of half a trap's width shakes the bead 6% more than its stiffness says, which is only
 # roughly known. If no width was measured, the paper's bead radius is the most that is credible.
 _LOUDEST_SHARE, _LOUDEST = 0.5, 750e-9
+_SIZES = ("distance", "minima", "position", "file", "vector", "stroke")  # keys of protocols
 _ENOUGH_WAIT = 3.5  # relaxation times, which leave 3% of the last trial's displacement
 
 
@@ -163,9 +164,7 @@ class _ScaleCheck:
         limit = self.config.device.limits.max_deflection * 1e6
         trap, noise, bead = trap * microns, noise * microns, bead * microns
         keys = type(self.config.protocol).model_fields
-        sized_by = [
-            key for key in ("distance", "minima", "position", "file", "vector") if key in keys
-        ]
+        sized_by = [key for key in _SIZES if key in keys]
         place = ("protocol", *sized_by[:1])
         if trap > limit:
             message = (

@@ -141,7 +141,7 @@ def offset_wait(schedule: Schedule, clock: Clock, lambda_: float) -> float:
 
 
 def _wait_ticks(protocol: Protocol, schedule: Schedule, clock: Clock, lambda_: float) -> int:
-    wait = protocol.equilibrate
+    wait = protocol.equilibrate or protocol.usual_wait(clock, lambda_)
     if wait is None:
         if schedule.is_static:
             return 0

@@ -13,6 +13,7 @@ from tweezer_ctl.physics.protocols.base import Protocol
 from tweezer_ctl.physics.protocols.erasure import Erasure
 from tweezer_ctl.physics.protocols.fluctuations import Fluctuations
 from tweezer_ctl.physics.protocols.pulls import Hold, LeastWorkPull, Pull, StiffnessRamp
+from tweezer_ctl.physics.protocols.ratchet import Ratchet
 from tweezer_ctl.physics.protocols.stirling import Stirling
 from tweezer_ctl.physics.protocols.swift import SwiftEquilibration
 from tweezer_ctl.physics.protocols.virtual import DoubleWell, VirtualHarmonic
@@ -20,7 +21,7 @@ from tweezer_ctl.physics.protocols.virtual import DoubleWell, VirtualHarmonic
 _CLASSES: tuple[type[Protocol], ...] = (
     Pull, Hold, LeastWorkPull, StiffnessRamp, TableProtocol,
     Fluctuations, Stirling, SwiftEquilibration,
-    VirtualHarmonic, DoubleWell, VirtualTable, Erasure,
+    VirtualHarmonic, DoubleWell, VirtualTable, Erasure, Ratchet,
 )  # fmt: skip
 BUILT_IN = {protocol.model_fields["kind"].default: protocol for protocol in _CLASSES}
 

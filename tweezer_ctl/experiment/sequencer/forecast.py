@@ -30,7 +30,8 @@ def priming_seconds(scale: ScalePlan, clock: Clock) -> float:
 def preparation_seconds(config: Config, scale: ScalePlan, clock: Clock) -> float:
     """With one round of trimming. A trap that saturates takes two or three."""
     rounds = len(scale.states_to_tune) + ("y_axis" in scale.schedule.needs)
-    warm_up = scale.layout.warm_up * scale.layout.ticks * clock.tick
+    unrecorded = scale.layout.warm_up + scale.schedule.pilot_trials(config.protocol.trials)
+    warm_up = unrecorded * scale.layout.ticks * clock.tick
     return rounds * (config.calibration.duration + 0.1) + priming_seconds(scale, clock) + warm_up
 
 
@@ -61,6 +62,8 @@ def forecast(
     # A run that reuses a calibration takes a copy of its traces.
     copied = 0 if calibrates or progress.calibration else survey
     frames, trials = (copied + measuring + tuning) / plan.clock.tick, 0
+    for scale in plan.scales[len(progress.scales) :]:
+        frames -= scale.schedule.pilot_trials(config.protocol.trials) * scale.layout.ticks
     for scale, done in zip(plan.scales, progress.held(config), strict=True):
         recorded = scale.layout.recorded(config.record)
         frames += (scale.trials - done) * (recorded.stop - recorded.start)

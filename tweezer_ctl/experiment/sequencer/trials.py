@@ -13,7 +13,7 @@ from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.experiment.sequencer.recorder import Recorder
 from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
 from tweezer_ctl.physics.calibration import Calibration, Tuning
-from tweezer_ctl.physics.protocols.schedule import Schedule
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.physics.protocols.schedule.drive import Drive
 from tweezer_ctl.physics.tracking import tracker_memory
 from tweezer_ctl.rig import Bench, Stopped
@@ -103,10 +103,13 @@ class TrialPlayer:
     def _follow(self, chunk: Frames, trials: Trials, frames: Frames) -> None:
         """Take in a chunk that no alarm touched, and the trials that it completes."""
         if self._bench.observer.wants_work and len(trials):
-            during = frames[:, self._setup.layout.protocol]
-            qpd = self._calibration.linear_codes(during, self._bench.rig)
-            x = self._meter.positions(qpd, np.full(len(trials), self._offset(trials)))
-            self._bench.observer.work(self._meter.work(x, trials["direction"]), trials["direction"])
+            work = self._provisional_work(trials, frames[:, self._setup.layout.protocol])
+            self._bench.observer.work(work, trials["direction"])
+
+    def _provisional_work(self, trials: Trials, during: Frames) -> Floats:
+        qpd = self._calibration.linear_codes(during, self._bench.rig)
+        x = self._meter.positions(qpd, np.full(len(trials), self._offset(trials)))
+        return self._meter.work(x, trials["direction"])
 
     def _offset(self, trials: Trials) -> float:
         """For provisional work, in metres."""

@@ -39,6 +39,7 @@ class Clock:
     )
 
     hotter: float = 1.0  # the bead's kT over the unit of a protocol's energies, if that is more
+    detector_noise: float = 0.0  # rms of one sample
 
     @property
     def thermal_energy(self) -> float:
@@ -91,6 +92,10 @@ class Protocol(Section, abc.ABC):
     @abc.abstractmethod
     def schedule(self, clock: Clock, lambda_: float) -> Schedule:
         """The potential at every tick of a forward trial."""
+
+    def usual_wait(self, clock: Clock, lambda_: float) -> Span | None:
+        """The wait if `equilibrate` is left out. None leaves it to the potential's relaxation."""
+        return None
 
     def closed_form_work(self, clock: Clock, lambda_: float) -> float | None:
         """The mean forward work in kT_λ for smooth motion from equilibrium, if it has a formula."""

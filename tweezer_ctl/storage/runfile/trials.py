@@ -14,6 +14,8 @@ from hal.words import CODE_MAX, CODE_MIN, Codes, Flag
 from tweezer_ctl.storage import Edit
 
 PROBES = 16
+SPOILT = Flag.MISSING | Flag.LATE | Flag.SATURATED
+"""A trial with one of these flags is not valid."""
 
 _COLUMNS = {
     "first_row": ("<i8", "row of frames"),

@@ -10,6 +10,7 @@ import pytest
 import tweezer_ctl
 from tweezer_ctl.analysis.methods import METHODS
 from tweezer_ctl.analysis.montecarlo.ensemble import _KERNELS
+from tweezer_ctl.analysis.montecarlo.trials import SIMULATED
 from tweezer_ctl.experiment.sequencer.players import PLAYERS
 from tweezer_ctl.physics.protocols.schedule import KINDS
 
@@ -25,7 +26,7 @@ def test_at_most_four_places_ask_for_the_kind():
     assert 0 < len(places) <= 4, places
 
 
-@pytest.mark.parametrize("table", [METHODS, PLAYERS, _KERNELS])
+@pytest.mark.parametrize("table", [METHODS, PLAYERS, _KERNELS | SIMULATED])
 def test_each_of_them_knows_every_kind(table):
     assert table.keys() == KINDS.keys()
 

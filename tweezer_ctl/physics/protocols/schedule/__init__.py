@@ -3,6 +3,7 @@
 from tweezer_ctl.physics.protocols.schedule.base import Floats, Schedule, Theory
 from tweezer_ctl.physics.protocols.schedule.bit import BitSchedule
 from tweezer_ctl.physics.protocols.schedule.cycle import CycleSchedule
+from tweezer_ctl.physics.protocols.schedule.ratchet import RatchetSchedule
 from tweezer_ctl.physics.protocols.schedule.trap import TrapSchedule
 from tweezer_ctl.physics.protocols.schedule.virtual import VirtualSchedule
 from tweezer_ctl.physics.protocols.schedule.virtual_trap import VirtualTrap
@@ -12,6 +13,7 @@ __all__ = [
     "BitSchedule",
     "CycleSchedule",
     "Floats",
+    "RatchetSchedule",
     "Schedule",
     "Theory",
     "TrapSchedule",
@@ -19,8 +21,13 @@ __all__ = [
     "VirtualTrap",
 ]
 
-KINDS: dict[str, type[Schedule]] = {
-    each.kind: each
-    for each in (TrapSchedule, VirtualSchedule, CycleSchedule, VirtualTrap, BitSchedule)
-}
+_CLASSES: tuple[type[Schedule], ...] = (
+    TrapSchedule,
+    VirtualSchedule,
+    CycleSchedule,
+    VirtualTrap,
+    BitSchedule,
+    RatchetSchedule,
+)
+KINDS = {each.kind: each for each in _CLASSES}
 """Every kind that a run file can hold, by its stored name."""

@@ -30,6 +30,7 @@ class Theory:
     mean_position: Floats
     variance: Floats
     work: Floats  # the mean so far
+    error: float = 0.0  # of `mean_work`, from what the theory leaves out
 
     @property
     def mean_work(self) -> float:
@@ -59,6 +60,8 @@ class Schedule(ABC):
     """How long a simulated bead must wait, in τ/λ, to fill a delayed loop with a true past."""
     cyclic: ClassVar[bool] = False
     """Whether each trial starts where the last one ended, with no wait between them."""
+    prescribed: ClassVar[bool] = True
+    """False if the loop decides the trap's path. Its work then comes from the kind's `Methods`."""
     least_priming: ClassVar[float] = 1.0
     """The least time in seconds for which the offset is measured, if it must be known at all."""
 
@@ -153,6 +156,10 @@ class Schedule(ABC):
     def objection(self, relaxation: float, delay: float) -> tuple[str, str] | None:
         """A limit of the kind's own that it breaks: the protocol's key, and what to say of it."""
         return None
+
+    def pilot_trials(self, trials: int) -> int:
+        """The unrecorded trials that tuning plays before a run of this many."""
+        return 0
 
     @abstractmethod
     def offset_tolerance(self) -> float:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.rig import Rig
 from hal.settings import KNOT_CODES, TABLES_SHAPE, LoopSettings
@@ -18,6 +17,7 @@ from tweezer_ctl.physics.saturation import stray_noise
 if TYPE_CHECKING:
     from tweezer_ctl.physics.calibration import Calibration, Tuning
     from tweezer_ctl.physics.protocols.schedule import TrapSchedule, VirtualSchedule
+    from tweezer_ctl.physics.rig_model import Codes
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,15 @@ class Drive:
     held_shifts: tuple[float, float] = (0.0, 0.0)  # effective centre less commanded, at each end
     power_shortfall: float = 0.0  # the largest share of a row's stiffness that is out of reach
     read_at_knots: Floats | None = None  # the position in metres that feedback takes each for
+    crossed: Floats | None = None  # and what each knot of the QPD's y adds to that
 
-    def reading(self, qpd_x: NDArray) -> Floats:
+    def reading(self, codes: "Codes") -> Floats:
         """The bead's x in metres, with the detector's offset, as the loop's tables take it."""
         assert self.read_at_knots is not None
-        return np.interp(qpd_x, KNOT_CODES, self.read_at_knots)
+        x = np.interp(codes["qpd_x"], KNOT_CODES, self.read_at_knots)
+        return (
+            x if self.crossed is None else x + np.interp(codes["qpd_y"], KNOT_CODES, self.crossed)
+        )
 
 
 def _codes(metres: Floats | float, rig: Rig) -> Floats:
@@ -122,7 +126,7 @@ def virtual_drive(schedule: "VirtualSchedule", tuned: TunedRig) -> Drive:
     now, then = (scaling.softened_by(calibration.saturation, n) for n in (noise, tuning.noise))
     power = tuned.power(float(calibration.power_curve.at(tuning.power)) * now / then)
 
-    reading = _along_x(tuned, leak)
+    reading = along_x(tuned, leak)
     x = reading - tuned.origin
     # Beyond the grid the trap stays put, and so draws a stray bead back.
     x = x.clip(*(clock.sigma * schedule.grid[[0, -1]]))
@@ -144,7 +148,7 @@ def virtual_drive(schedule: "VirtualSchedule", tuned: TunedRig) -> Drive:
     return Drive(words, -lead * schedule.tilt, schedule, settings, read_at_knots=reading)
 
 
-def _along_x(tuned: TunedRig, leak: float) -> Floats:
+def along_x(tuned: TunedRig, leak: float) -> Floats:
     """The position at each knot of the loop's tables, which read the QPD's x alone.
 
     That is the slice of the detector's map at the bead's y, with the trap on the bead.

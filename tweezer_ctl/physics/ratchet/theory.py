@@ -1,0 +1,107 @@
+"""The ratchet's steady state, from the distribution of z = x − c at the moment of a sample.
+
+With a delay of up to one tick, z is a Markov chain and the result is exact. A longer delay is
+right to first order in the relaxation that it spans. docs/ratchet.md has the derivation.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, special
+
+from tweezer_ctl.physics.rig_model import Dynamics
+
+Floats = NDArray[np.float64]
+
+GAINS = (0.1, 4.0)
+"""The range in which the gain of zero input is sought."""
+_TAILS = 5.5  # standard deviations of the bead that the grid spans on either side
+_MOST_POINTS = 900
+
+
+@dataclass(frozen=True)
+class Steady:
+    """Rates, for each τ/λ."""
+
+    speed: float  # of the centre, in σ
+    input_power: float  # kT_λ
+
+    def speed_error(self, relaxation: float, rig: Dynamics) -> float:
+        """Relative, from what the theory leaves out: memory, smoothing, and a delay's overlaps."""
+        smoothing = rig.filter_delay + rig.lag + rig.memory
+        return (
+            0.25 * relaxation * max(rig.signal_delay - 1, 0) + 0.2 * (relaxation * smoothing) ** 0.5
+        )
+
+    def input_error(self, relaxation: float, rig: Dynamics) -> float:
+        return self.speed * self.speed_error(relaxation, rig)
+
+
+@dataclass(frozen=True)
+class RatchetTheory:
+    """For a loop whose tick is `relaxation` = λΔt/τ, with `delay` in ticks and `noise` in σ."""
+
+    relaxation: float
+    delay: float
+    noise: float
+
+    def steady(self, load: float, gain: float) -> Steady:
+        return _steady(self, load, gain)
+
+    def input_slope(self, load: float, gain: float) -> float:
+        """What one unit of gain adds to the input power."""
+        above, below = (self.steady(load, gain * f).input_power for f in (1.05, 0.95))
+        return (above - below) / (0.1 * gain)
+
+    def zero_input_gain(self, load: float) -> float | None:
+        """None if the detector is so noisy that the trap does work at every gain."""
+
+        def input_power(gain: float) -> float:
+            return self.steady(load, gain).input_power
+
+        if not input_power(GAINS[0]) < 0 < input_power(GAINS[1]):
+            return None
+        return float(optimize.brentq(input_power, *GAINS, xtol=1e-3))
+
+
+@lru_cache(4096)
+def _steady(loop: RatchetTheory, load: float, gain: float) -> Steady:
+    r, kept = loop.relaxation, math.exp(-loop.relaxation)
+    kick = math.sqrt(-math.expm1(-2 * r))
+    low, high = -load - _TAILS - 3 * gain * math.hypot(kick, loop.noise), _TAILS
+    finest = max(kick / 8, (high - low) / _MOST_POINTS)
+    spacing = min(max(loop.noise / 0.6, finest), kick / 2)
+    z = np.arange(low, high, spacing)
+    # The threshold must be soft on the grid's scale. This adds under 1% to the variance of a kick.
+    noise = max(loop.noise, 0.6 * spacing)
+
+    # A step lowers z by its own size, less what the bead has followed by the next sample.
+    drop = gain * math.exp(r * (loop.delay - 1))
+    away = z[:, None] - (kept * z - (1 - kept) * load)
+    stays = _normal(away, kick) * special.ndtr(-z / noise)
+    width = math.hypot(kick, drop * noise)
+    away += drop * z
+    reading = z - drop * noise**2 * away / width**2  # its mean, given where z goes
+    moves = stays + _normal(away, width) * special.ndtr(reading * width / (noise * kick))
+    weight = _stationary(moves)
+
+    above, edge = special.ndtr(z / noise), noise**2 * _normal(z, noise)
+    excess = z * above + edge  # the mean of max(reading, 0)
+    squares = gain**2 * (weight @ (z * excess + noise**2 * above))
+    fade = math.exp(-r * loop.delay)
+    work = squares / 2 - gain * (weight @ (excess * (fade * z - (1 - fade) * load)))
+    return Steady(float(gain * (weight @ excess) / r), float(work / r))
+
+
+def _normal(x: Floats, width: float) -> Floats:
+    return np.exp(-0.5 * (x / width) ** 2) / (width * math.sqrt(2 * math.pi))
+
+
+def _stationary(moves: Floats) -> Floats:
+    """Column j holds the relative chances of going from point j to each point."""
+    count = len(moves)
+    balance = moves / moves.sum(axis=0).clip(1e-300) - np.eye(count) + 1 / count
+    return np.linalg.solve(balance, np.full(count, 1 / count))
