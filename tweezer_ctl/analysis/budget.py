@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
+from tweezer_ctl.physics.scaling import softened_by
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.scale import Scale
 
 
 _ENOUGH_WAITS = 30
+_SOFTENING = 0.1  # the share by which its measures differ: the mean slope, and the response
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,15 @@ def temperature_error(scale: "Scale") -> float:
     # A stiffer trap is heated more by the noise, and less by the water.
     drift = (scale.drift - 1) * (1 - 2 / scale.setup.lambda_.value)
     return math.hypot(math.sqrt(np.mean(np.sum(ratios**2, axis=1))), drift)
+
+
+def stiffness_error(scale: "Scale") -> float:
+    """Relative, in any one of the states that were tuned, against the others."""
+    tunings = scale.setup.tunings
+    reached = [tuning.lambda_.value / tuning.lambda_requested for tuning in tunings]
+    errors = np.array([tuning.lambda_.relative_error for tuning in tunings])
+    softened = max(softened_by(scale.calibration.saturation, tuning.noise) for tuning in tunings)
+    return math.hypot(np.std(reached), math.sqrt(np.mean(errors**2)), _SOFTENING * (softened - 1))
 
 
 def offset_error(values: Floats, errors: Floats) -> float:
@@ -98,11 +109,16 @@ def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
 
 
 def cycle_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
-    """The work is the small difference of two strokes, each with a temperature of its own."""
-    budget = trap_budget(scale, schedule)
-    strokes = float(np.abs(np.diff(scale.theory().work, prepend=0)).sum())
-    shift = budget.temperature * strokes / math.sqrt(2)
-    return replace(budget, shifts=budget.shifts | {"temperature": (shift, shift)}, temperature=0.0)
+    """The work is the small difference of two strokes, or of two heats, that were tuned apart."""
+    budget, theory = trap_budget(scale, schedule), scale.theory()
+    heats = schedule.stiffness[1:] * np.diff(theory.variance, append=theory.variance[0]) / 2
+    parts = {
+        "temperature": budget.temperature * np.diff(theory.work, prepend=0),
+        "stiffness": stiffness_error(scale) * heats,
+    }
+    sizes = {name: float(np.abs(steps).sum()) / math.sqrt(2) for name, steps in parts.items()}
+    shifts = budget.shifts | {name: (size, size) for name, size in sizes.items()}
+    return replace(budget, shifts=shifts, temperature=0.0)
 
 
 def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:

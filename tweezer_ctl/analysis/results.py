@@ -32,6 +32,7 @@ class ScaleResult(WorkResult):
     rig_time: float  # seconds, of the recorded trials and their waits
     true_delta_f: float | None  # None if the protocol has no ΔF
     closed_form_work: float | None
+    theory_variance: float = 1.0  # what `variance_ratio` should be, which `scaling` changes
     landscape: Landscape | None = None
     experiment: ProtocolResults | None = None
     protocol: Protocol | None = None  # that gave `experiment`, if its code is at hand
@@ -86,6 +87,7 @@ class ScaleResult(WorkResult):
             **self.work_to_json(),
             "theory": {
                 "mean_work": to_json(self.theory_work),
+                "variance_ratio": self.theory_variance,
                 "closed_form_work": self.closed_form_work,
                 "delta_f": self.true_delta_f,
             },

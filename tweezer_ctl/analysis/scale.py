@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from hal.rig import Rig
 from hal.words import CODE_MAX, CODE_MIN
-from tweezer_ctl.analysis.budget import temperature_error
+from tweezer_ctl.analysis.budget import stiffness_error, temperature_error
 from tweezer_ctl.analysis.methods import METHODS
 from tweezer_ctl.analysis.trial_table import scale_to_xarray
 from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.heating import disturbance_error
 from tweezer_ctl.physics.protocols.moments import Conditions
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
 from tweezer_ctl.physics.rig_model import Codes
@@ -83,8 +84,11 @@ class Scale:
             self._relaxation(self.drift),
             self.setup.stiffening,
             self.meter.added_variance,
+            disturbance_error(self.calibration),
+            self.calibration.rig_model.dynamics,
             gain_error=self.calibration.detector_gain.relative_error,
             temperature_error=temperature_error(self),
+            stiffness_error=stiffness_error(self),
             memory_error=math.sqrt(rate * self.calibration.rig_model.dynamics.memory),
         )
 

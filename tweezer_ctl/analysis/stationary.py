@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.heating import variance_lost
+from tweezer_ctl.physics.heating import disturbance_error, variance_lost
 from tweezer_ctl.physics.protocols.moments import jackknife, stretches
 from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
 from tweezer_ctl.physics.protocols.schedule.diffusion import hopping_rate, wells
@@ -42,8 +42,7 @@ def wait_variance(scale: "Scale", schedule: TrapSchedule) -> Measured | None:
     values = np.concatenate(each)
     blocks = [block.mean() for block in np.array_split(values, min(len(values), 10 * _BLOCKS))]
     found = Measured(values.mean(), np.std(blocks, ddof=1) / math.sqrt(len(blocks)))
-    # Whether a disturbance shakes the detector or the bead itself is not known.
-    return found.widened(disturbance * schedule.stiffness[0] / 2)
+    return found.widened(disturbance_error(calibration) / schedule.settled_variance[0])
 
 
 def virtual_trap_variance(scale: "Scale", schedule: VirtualSchedule) -> Measured | None:

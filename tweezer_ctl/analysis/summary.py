@@ -76,6 +76,7 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
         rig_time=len(valid) * setup.layout.ticks * scale.clock.tick,
         true_delta_f=scale.schedule.delta_f() if setup.has_delta_f else None,
         closed_form_work=setup.closed_form_work,
+        theory_variance=wider,
         landscape=scale.methods.landscape(scale, scale.schedule),
     )
     if not scale.schedule.is_static:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 _NODES = 5  # stiffnesses at which the rig's model is solved. It is smooth between them
+_UNNOTICED = 0.04  # of the stiffest trap's variance: two thirds of what the calibration would find
 
 
 def heated_variance(calibration: "Calibration", noise: ArrayLike, stiffness: ArrayLike) -> Floats:
@@ -62,6 +63,18 @@ def variance_lost(
 
     heat = np.maximum(np.subtract(temperature, 1), 0)
     return _over(stiffness, thermal) + heat * _over(stiffness, injected)
+
+
+def disturbance_error(calibration: "Calibration") -> float:
+    """The error of any variance, in σ², that pointing noise and hum leave.
+
+    Whether they shake the detector or the bead is not known. A rig that shows other effects may
+    also have more of them than the calibration could tell from chance.
+    """
+    model = calibration.rig_model
+    if model.disturbance or not model.effects:
+        return (model.disturbance / calibration.clock.sigma) ** 2 / 2
+    return _UNNOTICED / max(point.value for point in calibration.power_curve.stiffness)
 
 
 def _shaking(calibration: "Calibration", noise: Floats) -> Floats:

@@ -35,6 +35,7 @@ def pool_scale(parts: Sequence[Contribution]) -> ScaleResult:
         variance_ratio_in_waits=weights.mean(in_waits) if len(in_waits) == len(each) else None,
         true_delta_f=weights.average(truths) if len(truths) == len(each) else None,
         closed_form_work=weights.average(closed) if len(closed) == len(each) else None,
+        theory_variance=each[0].theory_variance,
         landscape=_landscape([part for part in parts if part.result.landscape]),
         experiment=_experiment([part for part in parts if part.result.experiment]),
         protocol=each[0].protocol,

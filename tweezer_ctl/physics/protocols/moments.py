@@ -3,13 +3,14 @@
 import math
 import typing
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.protocols.results import Curve, Trials
 from tweezer_ctl.physics.protocols.schedule import Floats
+from tweezer_ctl.physics.rig_model import Dynamics
 
 FEWEST_BLOCKS = 8
 _BLOCKS = 40  # of consecutive rows, whose scatter gives an error to 11%
@@ -18,19 +19,22 @@ _STRETCH = 5000  # ticks
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """How the trials of one λ were played and seen. Errors are relative, and 0 on an ideal rig."""
+    """How the trials of one λ were played and seen. Errors are relative, unless they say."""
 
     relaxation: float  # λΔt/τ
     stiffening: float  # the potential's factor over the temperature's
     added_variance: Floats  # by the detector at each forward step, in σ²
+    added_variance_error: float = 0.0  # in σ²
+    dynamics: Dynamics = field(default_factory=Dynamics)
     gain_error: float = 0.0  # of the detector
     temperature_error: float = 0.0  # in each state that was tuned
-    memory_error: float = 0.0  # of a relaxation rate, since the water's memory is left out
+    stiffness_error: float = 0.0  # likewise
+    memory_error: float = 0.0  # of a relaxation rate, if the water's memory is left out
 
-    @property
-    def variance_error(self) -> float:
-        """Of a variance in any one state."""
-        return math.hypot(2 * self.gain_error, self.temperature_error)
+    def variance_error(self, variance: float) -> float:
+        """What the calibration adds to the error of this variance. Both are in σ²."""
+        relative = math.hypot(2 * self.gain_error, self.temperature_error)
+        return math.hypot(relative * variance, self.added_variance_error)
 
 
 class _WithConditions(Trials, typing.Protocol):
@@ -84,4 +88,4 @@ def spread_steps(steps: int, count: int) -> np.ndarray:
 
 def too_few(count: int, what: str) -> str:
     """The warning that stands in for results without an error."""
-    return f"only {count} {what}, and an error needs {FEWEST_BLOCKS}. Ask for more trials."
+    return f"an error needs {FEWEST_BLOCKS} usable {what}, not {count}. Ask for more trials."

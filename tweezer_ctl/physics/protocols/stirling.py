@@ -54,7 +54,7 @@ class Stirling(Protocol):
 
         rows = moments.forward_rows(trials, measure)
         if len(rows) < moments.FEWEST_BLOCKS:
-            warning = moments.too_few(len(rows), "cycles can be used")
+            warning = moments.too_few(len(rows), "cycles")
             return ProtocolResults(dict.fromkeys(_NAMES), warnings=[warning])
         found = moments.jackknife(rows[:, :2], lambda means: _with_efficiency(*means))
         errors = _calibration_errors(cycle, conditions)
@@ -63,6 +63,8 @@ class Stirling(Protocol):
         if not heat or heat.value < 3 * heat.error:
             found[2] = None
             warnings.append(f"the heat taken in is {heat} kT_λ, so there is no efficiency.")
+        if (work := found[0]) and work.value < -3 * work.error:
+            warnings.append("the cycle takes work in, so it is no engine. It must expand when hot.")
         variance = cycle.theory(conditions.relaxation).variance
         table: dict[str, Any] = {
             "quantity": list(_NAMES),
@@ -124,7 +126,7 @@ def _slow_limit(cycle: CycleSchedule) -> Floats:
 
 
 def _calibration_errors(cycle: CycleSchedule, conditions: moments.Conditions) -> Floats:
-    """Each half has a temperature of its own. The gain scales work and heat alike."""
+    """Each half was tuned by itself. The gain scales work and heat alike."""
 
     def with_temperatures(first: float, second: float) -> Floats:
         factors = np.append(second, np.repeat([first, second], cycle.steps // 2))
@@ -136,6 +138,10 @@ def _calibration_errors(cycle: CycleSchedule, conditions: moments.Conditions) ->
     exact, off = with_temperatures(1, 1), 1 + conditions.temperature_error
     shifts = [with_temperatures(off, 1) - exact, with_temperatures(1, off) - exact]
     shifts.append(exact * [2, 2, 0] * conditions.gain_error)
+    # The work is the heat in less the heat out, and each is in proportion to its stiffness.
+    work, heat, error = exact[0], exact[1], conditions.stiffness_error
+    shifts.append(_with_efficiency(work + error * heat, heat + error * heat) - exact)
+    shifts.append(_with_efficiency(work + error * (heat - work), heat) - exact)
     return np.nan_to_num(np.linalg.norm(shifts, axis=0))
 
 

@@ -74,10 +74,10 @@ class SwiftEquilibration(Protocol):
             trials, lambda x: x[:, shown] ** 2 - conditions.added_variance[shown]
         )
         if len(rows) < moments.FEWEST_BLOCKS:
-            warning = moments.too_few(len(rows), "forward trials can be used")
+            warning = moments.too_few(len(rows), "forward trials")
             return ProtocolResults({"final_variance": None}, warnings=[warning])
         found = [
-            each and each.widened(each.value * conditions.variance_error)
+            each and each.widened(conditions.variance_error(each.value))
             for each in moments.jackknife(rows)
         ]
         own = schedule.theory(conditions.relaxation)
@@ -89,11 +89,10 @@ class SwiftEquilibration(Protocol):
         ways = {f"{self.path}, as run": (1.0, own.variance, own.mean_work, peak)}
         ways |= self._plain_steps(conditions, steps, end)
         clocks, variances, works, peaks = zip(*ways.values(), strict=True)
-        lambda_ = trials.lambda_.value
-        light = lambda_ * min(conditions.stiffening, 1)  # the first stiffness, in κ₁
+        light = trials.lambda_.value * min(conditions.stiffening, 1)  # row 0's stiffness, in κ₁
         table: dict[str, Any] = {
             "theory for": list(ways),
-            "λ": np.round(np.multiply(clocks, lambda_), 1),
+            "clock's speed": np.round(np.multiply(clocks, light), 1),
             "final variance (σ²)": np.round([each[end] for each in variances], 4),
             "work (kT_λ)": np.round(works, 4),
             "stiffest trap (κ₁)": np.round(np.multiply(clocks, peaks) * light, 2),

@@ -77,7 +77,12 @@ def _quantities(scales: Sequence[ScaleResult]) -> Iterator[_Quantity]:
         lambda s: s.true_delta_f,
     )
     if not any(scale.does_work for scale in scales):
-        yield _Quantity("The bead's variance", "variance (σ²)", lambda s: s.variance_ratio, level=1)
+        yield _Quantity(
+            "The bead's variance",
+            "variance (σ²)",
+            lambda s: s.variance_ratio,
+            lambda s: s.theory_variance,
+        )
     yield _Quantity(
         "Hopping rate",
         "hops a second",
@@ -86,8 +91,8 @@ def _quantities(scales: Sequence[ScaleResult]) -> Iterator[_Quantity]:
     )
     own = dict.fromkeys(name for s in scales if s.experiment for name in s.experiment.values)
     with_errors = [name for name in own if any(_own_value(name, scale) for scale in scales)]
-    for name in with_errors[:_MOST_OWN_VALUES]:
-        yield _Quantity("The protocol's own result", plain(name), partial(_own_value, name))
+    for each in with_errors[:_MOST_OWN_VALUES]:
+        yield _Quantity("The protocol's own result", plain(each), partial(_own_value, each))
 
 
 def _residual(scale: ScaleResult) -> Measured | None:
