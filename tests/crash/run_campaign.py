@@ -81,7 +81,7 @@ class Campaign:
         in_turn = (at for row in zip_longest(*shuffled) for at in row if at is not None)
         return list(dict.fromkeys(in_turn))[:count]
 
-    def judge(self, same_as_unkilled=True, resume=True):
+    def judge(self, same_as_unkilled=True, resume=True, ending="interrupted"):
         """Recover and resume. Returns the seconds of data that were lost."""
         recovery = self.call(self.recover)
         if not self.path.exists():
@@ -93,6 +93,7 @@ class Campaign:
         assert {p.suffix for p in self.folder.iterdir()} <= {".h5", ".lock"}
         stored = Stored(self.path)
         stored.check_trials()
+        assert stored.status in ("complete", ending), stored.status
         missing = self.witness.seconds_missing(stored.rows)
         assert missing <= 1, missing
         if same_as_unkilled:
@@ -112,7 +113,8 @@ class Campaign:
         stored.check_trials()
         before.check_begins(stored)
         assert [len(work) for work in stored.work] == [size["trials"]] * 2
-        assert stored.parts == [*["interrupted"] * len(before.parts), "complete"], stored.parts
+        assert before.parts[-1] == before.status, before.parts
+        assert stored.parts == [*before.parts, "complete"], stored.parts
         return json.JSONDecoder().raw_decode(outcome.output, outcome.output.index("{\n"))[0]
 
     # Each kind of trouble gives its cases, to be called in order.
@@ -146,7 +148,7 @@ class Campaign:
             outcome = self.call(self.run, Fault.DISK_FULL, at)
             finished = outcome.status == 0 and at >= self.calls - LAST_CALLS  # they need no room
             assert finished or (outcome.status == 1 and "disk is full" in outcome.output), outcome
-            return self.judge()
+            return self.judge(ending="failed")
 
         return [partial(case, at) for at in self.some(self.calls, count)]
 

@@ -135,8 +135,9 @@ def test_the_cards(example, monkeypatch, capsys):
 
 
 def test_the_laser(example, monkeypatch, capsys):
+    laser = SimulatedLaser(warm_up=0, constant_current=0)  # the example does not wait for the lock
     with ExitStack() as stack:
-        port, real = stack.enter_context(laser_port(SimulatedLaser())), serial.Serial
+        port, real = stack.enter_context(laser_port(laser)), serial.Serial
         monkeypatch.setattr(serial, "Serial", lambda _, *rest, **keys: real(port, *rest, **keys))
         example("laser")
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(0.1, abs=0.01)
