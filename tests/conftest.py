@@ -1,5 +1,6 @@
 """Options for the whole suite, and what keeps its tests away from a real rig."""
 
+import signal
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "moves: moves the trap, so on a real rig it needs --move")
+    # A shell's background job ignores Ctrl-C, and so would each program that a test starts.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if rig := config.getoption("--rig"):
         if not rig.is_file():
             raise pytest.UsageError(f"--rig: there is no config at {rig}.")

@@ -153,7 +153,10 @@ class SimulatedCard:
             codes[:, column] = self._digitise(volts[channel]) if channel else self._rest[signal]
         if self.model.keep_history:
             self._history.append(codes)
-        qpd = self.rig.code_to_volts(self._detect(codes).T)
+        seen = self._detect(codes).T
+        # The plant's own converter has cut off what lies beyond the card's range.
+        beyond = (seen == CODE_MIN) | (seen == CODE_MAX)
+        qpd = self.rig.code_to_volts(seen) * np.where(beyond, 1.01, 1)
         if recorder and clocked:
             self._acquire(recorder, dict(zip(self.model.cables.inputs.values(), qpd, strict=True)))
 

@@ -25,6 +25,8 @@ _SHAPING = ["memory_root", "inertia", "lag"]
 _WITH_POWER = ["leak", "heating"]
 _BACKGROUND = ["pink", "pointing"]
 _FILTER = ["filter_delay", "filtered"]
+_NOISE = ["diffusion", "floor", "floor_driven", "filtered", *_BACKGROUND]
+_USUAL_NOISE = {"floor": 2.0, "floor_driven": 2.0, "filtered": 0.3, "pink": 20.0}
 _FILTER_DELAYS = (0.2, 0.35, 0.55, 0.8, 1.1, 1.5, 2.2, 3.5, 6.0)  # ticks, to start from
 _CHANCE = 1e-4  # of taking noise for an effect
 _SIGNIFICANT = 3.5  # standard errors
@@ -82,7 +84,9 @@ def fit_dynamics(
     fits = []
     for values in _candidates(_responses(traces, math.pi).problem(**priors), rough):
         names = free + _FILTER * bool(values["filter_delay"])
-        fits.append(model.problem(**priors).solve(values | {"pink": 20.0}, names))
+        # The noise is fitted first: a wrong level would pull the response out of shape.
+        noise = model.problem().solve(values | _USUAL_NOISE, _NOISE)
+        fits.append(model.problem(**priors).solve(noise.values, names))
     best = min(fits, key=_cost)
     for _ in range(_MOST_RESONANCES):
         if (bands := _without_resonance(model, best)) is None:

@@ -45,6 +45,7 @@ PRIORS = {
     **dict.fromkeys(NOISE_EXCESS, (0.0, 0.01)),
 }
 _POSITIVE = ("lag", "filter_delay", "memory_root", "filtered", "pink", "pointing")
+_POSITIVE += ("floor", "floor_driven")
 ABSENT: Values = {
     **dict.fromkeys(("heating", "leak", "lag", "filter_delay", "memory_root", "filtered"), 0.0),
     **dict.fromkeys(("leak_timing", "pink", "pointing", *RESPONSE_EXCESS, *NOISE_EXCESS), 0.0),

@@ -24,7 +24,7 @@ def test_the_file_describes_itself(results):
         datasets = []
         file.visititems(lambda _, item: datasets.append(item) if hasattr(item, "dtype") else None)
         assert [dataset.name for dataset in datasets if not dataset.attrs.get("units")] == []
-        assert (file.attrs["format_version"], file.attrs["status"]) == (1, "complete")
+        assert (file.attrs["format_version"], file.attrs["status"]) == (2, "complete")
         assert file.attrs["started"] <= file.attrs["ended"]
         assert file["parts/0/versions"].attrs["numpy"] == np.__version__
         typed = (results.path.parent / "config.yaml").read_text()
@@ -73,7 +73,7 @@ def test_analysis_needs_only_the_raw_frames_and_changes_nothing(results, tmp_pat
 
 
 def test_another_calibration_rescales_the_work(results, tmp_path):
-    other = calibrate(config(device={"seed": 5}), tmp_path / "other.h5")
+    other = calibrate(config(sim={"stiffness": "4.4 pN/um"}), tmp_path / "other.h5")
     redone = analyze(results.path, other.path)
     ratio = other.calibration.stiffness.value / results.calibration.stiffness.value
     assert abs(ratio - 1) > 0.01
@@ -114,7 +114,7 @@ def edit(change):
         (edit(lambda file: file.pop("scales/0/trials/flags")), "damaged"),
         (edit(lambda file: file.pop("calibration/record")), "damaged"),
         (edit(lambda file: file["scales/0/frames/qpd_x"].resize(10, 0)), "damaged"),
-        (edit(lambda file: file.attrs.modify("format_version", 2)), "Upgrade"),
+        (edit(lambda file: file.attrs.modify("format_version", 3)), "Upgrade"),
     ],
 )
 def test_a_damaged_file_is_named_as_such(results, tmp_path, harm, words):

@@ -70,7 +70,7 @@ def test_a_run_prints_one_json_document_and_keeps_to_its_forecast(tmp_path):
 
 
 def test_a_failed_run_exits_with_1_and_still_gives_its_results(tmp_path):
-    lost = {"faults": [{"kind": "lost_bead", "at": "12 s"}]}
+    lost = {"faults": [{"kind": "lost_bead", "at": "15 s"}]}
     result = command("run", write_config(tmp_path, sim=lost, trials=900), "--json", "--no-report")
     found = json.loads(result.stdout)
     assert (result.exit_code, found["status"]) == (1, "failed")

@@ -74,7 +74,9 @@ def test_the_run_agrees_with_the_truth_and_with_theory(experiment):
 def test_ignoring_the_delay_would_fail(tmp_path):
     results = run(tmp_path, sim={"loop_delay": 3}, lambdas=[10.8], trials=8000, duration="2 s")
     with open_run(results.path) as opened:
-        blind = replace(opened.calibration, loop_delay=Measured(0, 0))
+        model = opened.calibration.rig_model
+        prompt = replace(model, dynamics=replace(model.dynamics, delay=0.0))
+        blind = replace(opened.calibration, loop_delay=Measured(0, 0), model=prompt)
         wrong = summarise(Run(opened.file, blind))
     right, work = results.scales[0].mean_work, expected_work(results.scales[0].lambda_.value)
     assert abs(score(right, work)) < 3

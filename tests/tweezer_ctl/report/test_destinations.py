@@ -1,6 +1,7 @@
 """A report replaces nothing but an earlier report, and writes whole files or none."""
 
 import errno
+import io
 from pathlib import Path
 
 import pytest
@@ -72,15 +73,19 @@ def test_an_export_leaves_no_figure_of_an_earlier_run(tmp_path):
 def test_a_full_disk_leaves_all_as_it_was(bare_run, monkeypatch, where):
     monkeypatch.chdir(bare_run.parent)
     write_report(bare_run, "run.html", export="old")
-    before, write = _contents(bare_run.parent), Path.write_bytes
+    before, open_path = _contents(bare_run.parent), Path.open
 
-    def half(path, data):
-        if b"interrupted" not in data or data.startswith(b'\xef\xbb\xbf"'):  # the tables do fit
-            return write(path, data)
-        write(path, data[: len(data) // 2])
-        raise OSError(errno.ENOSPC, "No space left on device")
+    class Filling(io.FileIO):
+        def write(self, data):
+            if b"interrupted" not in bytes(data) or data[:4] == b'\xef\xbb\xbf"':  # tables do fit
+                return super().write(data)
+            super().write(data[: len(data) // 2])
+            raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", half)
+    def opening(path, mode="r", *rest, **keys):
+        return Filling(path, mode) if mode == "wb" else open_path(path, mode, *rest, **keys)
+
+    monkeypatch.setattr(Path, "open", opening)
     with pytest.raises(TweezerError, match="the disk is full"):
         write_report(bare_run, **where)
     assert _contents(bare_run.parent) == before

@@ -30,7 +30,7 @@ def narrow(limit):
         ({**WELL, "minima": "4 um"}, "protocol.minima: .*beyond the AOD's limit"),
         ({**WELL, "device": {"backend": "nidaqmx"}}, "protocol.kind: .*needs feedback"),
         ({"reach": Reach(5, softening=0.5 / 450e-9**2)}, "5.77 times as stiff"),
-        ({"distance": "3 um", "reach": Reach(15, detector=2e-6)}, "QPD's input is full at 2 µm"),
+        ({"distance": "3 um", "reach": Reach(15, detector=2e-6)}, "QPD's map ends at 2 µm"),
         ({"kind": "stiffness_ramp", "factor": 0.1, "reach": Reach(15, 0.5)}, "min_power gives 0.5"),
     ],
 )

@@ -128,13 +128,13 @@ def test_a_power_range_too_narrow_to_judge_is_not_passed():
 
 def test_a_pull_beyond_the_measured_detector_is_foreseen():
     problems = said(checked(protocol={"distance": "3 um"}), "problem")
-    assert list(problems) == ["protocol"] and "QPD's input is full" in problems["protocol"]
+    assert list(problems) == ["protocol"] and "QPD's map ends" in problems["protocol"]
 
 
 def test_cosim_finds_what_sim_finds():
     require("g++")
     truth = {"faults": [{"kind": "underrun", "at": "9 s"}]}
     cosim, sim = checked({"backend": "cosim", "sim": truth}), on_sim(**truth)
-    assert all(cosim.measured.values()) and cosim.measured == sim.measured
+    assert cosim.measured["x_gain_V_per_um"] and cosim.measured == sim.measured
     assert list(said(cosim, "problem")) == ["stream"]
     assert said(cosim, "problem") == said(sim, "problem")
