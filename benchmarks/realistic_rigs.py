@@ -10,6 +10,7 @@ The calibration has its default settings throughout.
 """
 
 import argparse
+import gc
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -33,6 +34,8 @@ def one_rig(seed, effects, options):
         return judge(sim, seed, lambdas=options.lambdas, trials=options.trials, protocol=protocol)
     except TweezerError as refusal:
         return str(refusal)
+    finally:
+        gc.collect()  # the witness and its device hold each other, and the bead's whole path
 
 
 def describe(seed, run):

@@ -77,7 +77,9 @@ def cross_check(
         passive = Baseline(stiffness, product(spectrum.diffusion, area), spectrum.corner_frequency)
     method, chosen = "active", active
     sharper = passive and passive.stiffness.relative_error < active.stiffness.relative_error
-    if spectrum and passive and (asked == "passive" or (asked == "auto" and sharper)):
+    # The spectrum fit does not know the rig's effects, so its error holds only if there are none.
+    better = asked == "auto" and sharper and not model.effects
+    if spectrum and passive and (asked == "passive" or better):
         method, chosen = "passive", passive
         warnings += [f"Spectrum at the baseline: {warning}" for warning in spectrum.warnings]
     if chosen.stiffness.relative_error > _IMPRECISE:

@@ -45,6 +45,10 @@ class DynamicsFit:
     low_band: Solution | None = None  # the best one, without the high frequencies
 
     @property
+    def is_ideal(self) -> bool:
+        return "memory_root" not in self.best.places
+
+    @property
     def misfit(self) -> float:
         """χ² for each degree of freedom."""
         return self.best.chi_squared / max(self.model.points - len(self.best.covariance), 1)

@@ -61,7 +61,7 @@ class Trace:
 
     def spectra(self, x: NDArray, rate: float, delay: float) -> Spectra:
         """Of the positions `x` that were read from it."""
-        return reduce_trace(x, self.trap, rate, delay, self.omega)
+        return reduce_trace(x, self.trap, self.rig.tick, rate, delay, self.omega)
 
 
 class Probe:

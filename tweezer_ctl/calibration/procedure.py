@@ -28,6 +28,7 @@ _MISFIT_WARNED = 2.0  # χ² for each degree of freedom
 _DELAY_REFUSED = 1.0  # ticks of error, which is 0.15 kT in the paper's work
 _BEAD_SIZE = 0.1  # relative error of √(R²/ν) from a stated diameter
 _MAP_FORM = 0.003  # the sines cover less of the map than the scan, and need not see its very gain
+_MODEL_FORM = 0.005  # of the drag: what is left of the bends of map and force passes for memory
 _LEAK_TIMING = 0.07  # relative: the power need not be delayed just as the deflection is
 _SLOPE_ERROR = 0.05  # of what the map takes from the slope
 
@@ -143,9 +144,12 @@ def _baseline(rates: StaticRates, survey: Survey, config: Config) -> Baseline:
     doubt = math.hypot(rates.doubt(power), rates.drift)
     rate = rates.fit.derive(lambda v: math.exp(rates.log_rate(v, power)))
     per_area = rates.fit.derive(lambda v: math.exp(rates.log_rate(v, power) - v["diffusion"]))
+    diffusion = rates.fit.derive(lambda v: math.exp(v["diffusion"]))
+    form = 0.0 if rates.fit.is_ideal else _MODEL_FORM
+    per_area = per_area.widened(math.hypot(doubt, form) * per_area.value)
     return Baseline(
-        per_area.widened(doubt * per_area.value).scaled(1e18 * BOLTZMANN * config.temperature),
-        rates.fit.derive(lambda v: math.exp(v["diffusion"])).scaled(1e-18 / tick),
+        per_area.scaled(1e18 * BOLTZMANN * config.temperature),
+        diffusion.widened(form * diffusion.value).scaled(1e-18 / tick),
         rate.widened(doubt * rate.value).scaled(1 / (2 * math.pi * tick)),
     )
 

@@ -15,6 +15,8 @@ OMEGA = (EDGES[1:] + EDGES[:-1]) / 2
 
 _PEAK = 18.0  # times the usual power: one line in 10⁸ gets there by chance
 _NEIGHBOURS, _SKIRT = 512, 3  # lines
+_HUM = np.outer([50, 60], np.arange(1, 8)).ravel()  # Hz. A higher harmonic shows as a peak
+_MAINS_WANDER = 0.002
 _FEWEST_LINES, _LINES_FOR_A_LEVEL = 4, 40
 
 
@@ -34,7 +36,9 @@ class Spectra:
     ticks: int
 
 
-def reduce_trace(x: NDArray, trap: Floats, rate: float, delay: float, sine: float = 0.0) -> Spectra:
+def reduce_trace(
+    x: NDArray, trap: Floats, tick: float, rate: float, delay: float, sine: float = 0.0
+) -> Spectra:
     """`x` and `trap` are in metres. A rough `rate` and `delay`, in ticks, serve to whiten x."""
     shift, kept = max(round(delay), 0), math.exp(-rate)
     length = fft.prev_fast_len(len(x) - 1 - shift, real=True)
@@ -65,7 +69,7 @@ def reduce_trace(x: NDArray, trap: Floats, rate: float, delay: float, sine: floa
     response, strength = fit()
     residual = _square(kicks - response.astype(np.complex64).repeat(lines) * drive)
     whole = total(residual)
-    peaks = _peaks(residual)
+    peaks = np.union1d(_peaks(residual), _mains(length * tick, first[0], first[-1]))
     for values in (power, cross, driving):
         values[peaks] = 0
     response, strength = fit()
@@ -115,6 +119,13 @@ def _peaks(residual: Floats) -> NDArray[np.intp]:
     usual = np.exp(np.log(table + 1e-30).mean(axis=1, keepdims=True) + np.euler_gamma)
     lines = np.flatnonzero(table > _PEAK * usual)[:, None] + np.arange(-_SKIRT, _SKIRT + 1)
     return np.unique(lines.clip(0, len(residual) - 1))
+
+
+def _mains(seconds: float, first: int, stop: int) -> NDArray[np.intp]:
+    """The lines where hum may lie. Under the bead's own power it adds percents and is no peak."""
+    lines = np.arange(first, min(stop, math.ceil(_HUM.max() * seconds * 1.01) + 2))
+    reach = _MAINS_WANDER * _HUM * seconds + 1.5
+    return np.flatnonzero((np.abs(lines[:, None] - _HUM * seconds) < reach).any(axis=1))
 
 
 def _levels(power: Floats, lines: Floats) -> Floats:

@@ -107,5 +107,5 @@ def _drift(drives: list[Drive], logs: Floats, covariance: Floats) -> float:
             if first.power == second.power and math.isclose(first.noise, second.noise, rel_tol=0.3):
                 chance = covariance[i, i] + covariance[j, j] - 2 * covariance[i, j]
                 seen = (logs[i] - logs[j]) ** 2
-                changes.append(max(seen, chance) if chance < _SHARP**2 else seen - 9 * chance)
+                changes.append(max(seen, chance) if chance < _SHARP**2 else seen - 16 * chance)
     return math.sqrt(max(changes))

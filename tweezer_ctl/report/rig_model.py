@@ -55,7 +55,7 @@ def _response(fits: Fits, ax: Axes) -> None:
         fits.rate("delay"),
     )
     sine = 2 * math.pi * fits.drive("delay", "frequency_Hz") * fits.rig.tick
-    spectra = reduce_trace(x, trap, rate, dynamics.signal_delay, sine)
+    spectra = reduce_trace(x, trap, fits.rig.tick, rate, dynamics.signal_delay, sine)
     ideal, weight = np.abs(Dynamics().response(OMEGA, rate)), spectra.response_weight[:-1]
     with np.errstate(divide="ignore"):
         seen, error = np.abs(spectra.response[:-1]) / ideal, 1 / (weight * ideal)
@@ -65,7 +65,7 @@ def _response(fits: Fits, ax: Axes) -> None:
 def _spectrum(fits: Fits, ax: Axes) -> None:
     ax.set(title="Thermal spectrum", ylabel="power (1 = ideal rig)")
     record, (x, trap), rate = fits.record, fits.trace("passive"), fits.rate("passive")
-    spectra = reduce_trace(x, trap, rate, 0)
+    spectra = reduce_trace(x, trap, fits.rig.tick, rate, 0)
     diffusion, floor = record.diffusion.value * fits.rig.tick, record.detector_noise**2
     ideal, real = (
         (diffusion * dynamics.brownian(OMEGA, rate) + floor) * _NM**2

@@ -1,7 +1,7 @@
 """Playing streams on an open rig, with every way out ending in the safe state."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,7 +93,6 @@ class Bench:
         """How the trap was left, once the bench is closed."""
         return self._opened.state
 
-    @contextmanager
     def play(
         self,
         source: Source,
@@ -102,7 +101,7 @@ class Bench:
         *,
         watch_bead: bool = True,
         chunk: int | None = None,
-    ) -> Iterator[Iterator[Chunk]]:
+    ) -> AbstractContextManager[Iterator[Chunk]]:
         """Ease the trap to the first set-point, hold that for `settle` ticks, then play them all.
 
         Alarms are reported before each chunk is handed over and enforced after it, so that its
@@ -112,10 +111,15 @@ class Bench:
         self.stop.check()
         # Until the trap is back at rest, the bead may be wherever the last stream left it.
         self._watch_bead &= watch_bead
+        # Not as the block is entered: there a second Ctrl-C could not end a read that hangs.
+        await_rest(self._link, self._inspect_at_rest)
+        self._watch_bead = watch_bead
+        return self._safe_afterwards(self._chunks(source, total, settle, chunk))
+
+    @contextmanager
+    def _safe_afterwards(self, chunks: Iterator[Chunk]) -> Iterator[Iterator[Chunk]]:
         try:
-            await_rest(self._link, self._inspect_at_rest)
-            self._watch_bead = watch_bead
-            yield self._chunks(source, total, settle, chunk)
+            yield chunks
         finally:
             self.device.make_safe()
 

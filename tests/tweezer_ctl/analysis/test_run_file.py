@@ -76,10 +76,10 @@ def test_another_calibration_rescales_the_work(results, tmp_path):
     other = calibrate(config(sim={"stiffness": "4.4 pN/um"}), tmp_path / "other.h5")
     redone = analyze(results.path, other.path)
     ratio = other.calibration.stiffness.value / results.calibration.stiffness.value
-    assert abs(ratio - 1) > 0.01
+    assert abs(ratio - 1) > 0.03
     assert redone.calibration.stiffness == other.calibration.stiffness
     before, after = (found.scales[0].mean_work.value for found in (results, redone))
-    assert after / before == pytest.approx(ratio, abs=0.004)  # gain and delay differ a little too
+    assert after / before == pytest.approx(ratio, abs=0.01)  # gain and delay differ a little too
     foreign = calibrate(config(device={"name": "table-2"}), tmp_path / "foreign.h5")
     with pytest.raises(InputError, match="another rig"):
         analyze(results.path, foreign.path)

@@ -134,7 +134,9 @@ def test_one_that_no_longer_fits_the_bead_stops_the_run(saved, tmp_path, sim, wo
 
 def test_one_that_falls_short_of_the_run_is_measured_anew(saved, tmp_path):
     results = run(tmp_path, calibration={"file": str(saved.path)}, lambdas=[9], trials=10)
-    assert re.search(r"was not used: it goes up to (3\.9|4).* needs 9 κ₁", results.run_warnings[0])
+    assert re.search(
+        r"was not used: it goes up to [34]\.\d+ κ₁, .* needs 9 κ₁", results.run_warnings[0]
+    )
     assert max(point.value for point in results.calibration.power_curve.stiffness) > 8.5
 
 
