@@ -42,7 +42,8 @@ def test_a_run_written_as_csv_gives_the_runs_results(recorded, tmp_path, damaged
     done = command("analyze", "--pulls", path, "--position", "x", "--trap", 3, "--json")
     document = json.loads(done.stdout)
     (found,) = document["scales"]
-    assert 288 <= found["trials"] <= 300 - 9 * damaged
+    # The gap touches nine or ten pulls, and a few on either side may be out of step.
+    assert found["trials"] in (range(280, 291) if damaged else [300])
     assert any("gap in time" in text for text in document["warnings"]) == damaged
     assert abs(found["delay_samples"]["value"] - 1) < 0.15
     # Both are of the same trials, so they agree better than two experiments would.
