@@ -34,12 +34,16 @@ def landscape_density(scale: "Scale", found: Landscape | None) -> Series | None:
 
 
 def trap_density(scale: "Scale", _: Landscape | None) -> Series | None:
+    schedule = scale.schedule
+    width = np.sqrt(schedule.trap_temperature[0] / schedule.trap_stiffness[0])
+    return harmonic_density(scale, schedule.trap_centre[0], width)
+
+
+def harmonic_density(scale: "Scale", centre: float, width: float) -> Series | None:
     """p(x) in 1/σ. Samples are correlated, so the errors come from blocks of them."""
     schedule = scale.schedule
     used = scale.valid & (scale.direction > 0)
-    edges = schedule.trap_centre[0] + np.linspace(-4, 4, _BINS + 1) / np.sqrt(
-        schedule.trap_stiffness[0] / schedule.trap_temperature[0]
-    )
+    edges = centre + width * np.linspace(-4, 4, _BINS + 1)
     batches: Iterable[np.ndarray]
     if schedule.is_static:
         total = int(scale.valid.sum()) * schedule.steps
@@ -51,7 +55,7 @@ def trap_density(scale: "Scale", _: Landscape | None) -> Series | None:
         # About the mean at each moment, which still relaxes from the trial before.
         x -= x.mean(axis=0, dtype=float)
         x *= np.sqrt(len(x) / (len(x) - 1))
-        x += schedule.trap_centre[0]
+        x += centre
         total, batches = x.size, [x]
     if total < _BLOCKS:
         return None

@@ -14,6 +14,7 @@ from tweezer_ctl.storage.runfile.log import read_config
 from tweezer_ctl.storage.runfile.scales import read_experiment
 
 Columns = dict[str, list[Any]]
+_WIDEST = 10  # columns
 
 
 def built_in_protocol(file: h5py.File) -> Protocol | None:
@@ -103,6 +104,16 @@ def results_tables(found: list[tuple[float, ProtocolResults]]) -> tuple[Columns,
         cells = zip(*results.table.values(), strict=True)
         rows += [first | dict(zip(results.table, row, strict=True)) for row in cells]
     return _columns(values), _columns(rows)
+
+
+def upright(values: Columns) -> Columns:
+    """With a column for each λ instead, if they are too many to stand side by side."""
+    lambdas, *_ = values.values() or [[]]
+    if len(values) <= max(_WIDEST, len(lambdas)):
+        return values
+    _, *names = values
+    each = {f"λ = {at:g}": [values[name][n] for name in names] for n, at in enumerate(lambdas)}
+    return {"result": names} | each
 
 
 def _flat(values: dict[str, Any]) -> dict[str, Any]:

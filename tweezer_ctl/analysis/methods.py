@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tweezer_ctl.analysis import bit, budget, density, drift, stationary, stiffness, strokes
+from tweezer_ctl.analysis import bit, budget, density, drift, plane, stationary, stiffness, strokes
 from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.protocols.schedule import Floats
@@ -53,6 +53,9 @@ METHODS["ratchet"] = replace(
     wait_variance=lambda *_: None,
     observe=strokes.observe,
     work=strokes.input_work,
+)
+METHODS["plane"] = Methods(
+    drift.fixed_offset, plane.no_budget, plane.x_density, "", observe=plane.observe_plane
 )
 METHODS["cycle"] = Methods(drift.offset_from_waits, budget.cycle_budget, lambda *_: None, "")
 METHODS["virtual_trap"] = replace(

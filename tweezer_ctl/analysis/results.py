@@ -6,7 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from tweezer_ctl.analysis.estimates import WorkResult
-from tweezer_ctl.analysis.experiment import Columns, combined, results_tables, results_to_json
+from tweezer_ctl.analysis.experiment import (
+    Columns,
+    combined,
+    results_tables,
+    results_to_json,
+    upright,
+)
 from tweezer_ctl.analysis.stationary import Landscape
 from tweezer_ctl.base.columns import one_line, text_table
 from tweezer_ctl.base.measured import Measured, to_json
@@ -123,10 +129,11 @@ class Findings:
         return combined(self.scales)
 
     def experiment_tables(self) -> tuple[Columns, Columns]:
-        """The protocol's own values with a row for each λ, and its own table. Each may be empty."""
-        return results_tables(
+        """The protocol's own values at each λ, and its own table. Each may be empty."""
+        values, table = results_tables(
             [(s.lambda_requested, s.experiment) for s in self.scales if s.experiment]
         )
+        return upright(values), table
 
     @property
     def warnings(self) -> list[str]:

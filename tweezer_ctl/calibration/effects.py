@@ -96,7 +96,7 @@ def find_effects(survey: Survey, fit: DynamicsFit, mapped: MapFit) -> dict[str, 
         found["detector_width_nm"] = width.scaled(model.detector.fold * 1e9)
     if mapped.rotation:
         found["detector_rotation_deg"] = mapped.rotation.scaled(180 / math.pi)
-    ratio = _stiffness_ratio(survey) if mapped.drove_y else None
+    ratio = stiffness_ratio(survey, mapped)
     if ratio and abs(ratio.value - 1) > _SIGNIFICANT * ratio.error:
         found["stiffness_y_over_x"] = ratio
     at_baseline = [survey.baseline, survey.passive, survey.repeats[-1]]
@@ -111,9 +111,9 @@ def find_effects(survey: Survey, fit: DynamicsFit, mapped: MapFit) -> dict[str, 
     return found
 
 
-def _stiffness_ratio(survey: Survey) -> Measured | None:
+def stiffness_ratio(survey: Survey, mapped: MapFit) -> Measured | None:
     """κ_y/κ_x. The drag is the same on both axes, and a lag's tangent is ω over the rate."""
-    if not (trace := survey.axes):
+    if not (mapped.drove_y and (trace := survey.axes)):
         return None
     model, top = survey.model, survey.lights[survey.top]
     volts = np.stack([model.volts(trace.codes, f"qpd_{axis}", trace.rig, top) for axis in "xy"])

@@ -64,6 +64,8 @@ class MapFit:
     bend: Measured | None
     drove_y: bool
     bend_limit: float  # the most bend that may have been missed
+    bend_error: float
+    column_errors: tuple[float, float]  # of the matrix, over the gain
 
 
 def fit_map(
@@ -185,6 +187,12 @@ class _MapModel:
         turned = any(fit.values[n] ** 2 > _SIGNIFICANT * fit.error(n) ** 2 for n in ("xy", "yx"))
         values = fit.values if turned else fit.values | {"xy": 0.0, "yx": 0.0}
         area = self._unit**2
+        # A turn that was dropped as chance may still be there.
+        x_column, y_column = (
+            max(math.hypot(fit.error(name), fit.values[name] - values[name]) for name in names)
+            / math.hypot(values["xx"], values["yx"])
+            for names in (("xx", "yx"), ("xy", "yy"))
+        )
         return MapFit(
             detector=self._detector(values, self._unit, self._gain),
             gain=fit.derive(lambda v: self._detector(v, gain=self._gain).gain),
@@ -192,4 +200,6 @@ class _MapModel:
             bend=fit.measured("bend").scaled(1 / area) if values["bend"] else None,
             drove_y="lag_y" in fit.places,
             bend_limit=(values["bend"] or math.sqrt(_SIGNIFICANT) * bend_error) / area,
+            bend_error=(fit.error("bend") or bend_error) / area,
+            column_errors=(x_column, y_column),
         )

@@ -15,12 +15,13 @@ class Needs:
     weakest: float  # stiffness over κ₁
     strongest: float
     reach: float  # how far from the centre the bead goes, in metres
+    y_axis: bool = False  # whether the trap is steered along y
 
 
 def widest(needs: Iterable[Needs]) -> Needs:
     """What serves each of several runs."""
-    weakest, strongest, reach = zip(*map(astuple, needs), strict=True)
-    return Needs(min(weakest), max(strongest), max(reach))
+    weakest, strongest, reach, y_axis = zip(*map(astuple, needs), strict=True)
+    return Needs(min(weakest), max(strongest), max(reach), any(y_axis))
 
 
 def find_needs(config: Config, clock: Clock, delay: float, softening: float = 0.0) -> Needs:
@@ -35,4 +36,5 @@ def find_needs(config: Config, clock: Clock, delay: float, softening: float = 0.
         stiffness = scale.lambda_ * schedule.trap_stiffness * softened_by(softening, noise)
         weakest, strongest = min(weakest, stiffness.min()), max(strongest, stiffness.max())
         reach = max(reach, clock.sigma * schedule.excursions(*loop)[1])
-    return Needs(float(weakest), float(strongest), reach)
+    y_axis = any("y_axis" in scale.schedule.needs for scale in scales)
+    return Needs(float(weakest), float(strongest), reach, y_axis)

@@ -12,10 +12,11 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.base.propagation import pooled
 from tweezer_ctl.calibration.cross_checks import Baseline, cross_check, fit_options
 from tweezer_ctl.calibration.dynamics_fit import DynamicsFit, fit_dynamics
-from tweezer_ctl.calibration.effects import find_effects, mean_slope, rig_model
+from tweezer_ctl.calibration.effects import find_effects, mean_slope, rig_model, stiffness_ratio
 from tweezer_ctl.calibration.least_squares import Values
 from tweezer_ctl.calibration.linear_model import Evidence, to_dynamics
 from tweezer_ctl.calibration.map_fit import MapFit
+from tweezer_ctl.calibration.plane import measure_y_axis
 from tweezer_ctl.calibration.probe import Probe, Trace
 from tweezer_ctl.calibration.static_rates import StaticRates, as_the_noise_felt_it
 from tweezer_ctl.calibration.survey import Survey
@@ -63,6 +64,9 @@ def measure_calibration(probe: Probe, config: Config, covers: Sequence[Config] =
     curve = _power_curve(rates, survey)
     survey.model, mapped = rig_model(survey, fit, mapped, float(curve.at(survey.top)))
     model = replace(survey.model, effects=find_effects(survey, fit, mapped))
+    if survey.steers_y:
+        rate, ratio = survey.sizes.rate, stiffness_ratio(survey, mapped)
+        model = replace(model, y_axis=measure_y_axis(survey.passive, model, mapped, rate, ratio))
     x = model.positions(survey.passive.codes, probe.rig, 1.0)
     noise = 1e-9 * math.sqrt(max(fit.best.values["floor"], 0))
     gain_error = max(fit.derive(lambda values: values["gain"]).error, mapped.gain.relative_error)

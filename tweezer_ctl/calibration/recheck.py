@@ -29,10 +29,12 @@ _COVERED = 1.15  # times the stiffest trap that was measured
 
 def shortfall(calibration: Calibration, config: Config) -> str | None:
     """Why it must be measured anew: a calibration goes only as far as its own config needed."""
-    if calibration.model is None:
-        return None  # format 1 went to full power
     rig, delay = config.device.rig(), calibration.signal_delay.value
     needs = find_needs(config, calibration.clock, delay, calibration.saturation)
+    if needs.y_axis and calibration.rig_model.y_axis is None:
+        return "it measured too little of the y axis, along which this run steers"
+    if calibration.model is None:
+        return None  # format 1 went to full power
     curve, detector = calibration.power_curve, calibration.model.detector
     measured = max(point.value for point in curve.stiffness)
     if needs.strongest > _COVERED * measured and max(curve.volts) < 0.98 * rig.max_power:

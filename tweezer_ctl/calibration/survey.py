@@ -19,8 +19,7 @@ from tweezer_ctl.physics.protocols.base import Clock
 from tweezer_ctl.physics.rig_model import Detector, RigModel
 
 _FIRST_SCAN = 120e-9  # m: no further than the first steps went
-_ACROSS = 0.4  # the scan's y over its x
-_DIAGONAL = math.hypot(1, _ACROSS)
+_ACROSS, _ACROSS_IF_STEERED = 0.4, 0.7  # the scan's y over its x
 _MEAN_PATH, _ANY_PATH = 0.78, 0.95  # of the fold's radius. The latter is with 4σ of thermal motion
 _FULL_SCALE = 0.9
 _POWER_STEP = 1.3  # in volts
@@ -56,7 +55,10 @@ class Survey:
 
         stage("Calibrating: the detector's range")
         amplitude = config.calibration.drive_amplitude.resolve(self.sizes.sigma)
-        wanted = max(amplitude, self._needs().reach, config.calibration.efficiency_span)
+        needs = self._needs()
+        self.steers_y = needs.y_axis
+        self._across = _ACROSS_IF_STEERED if self.steers_y else _ACROSS
+        wanted = max(amplitude, needs.reach, config.calibration.efficiency_span)
         self.range = self._find_range(wanted)
         self._amplitude = min(amplitude, 0.75 * self.range)
 
@@ -127,7 +129,7 @@ class Survey:
         self, name: str, amplitude: float, power: float, light: float, seconds: float
     ) -> Trace:
         frequency = self.sizes.scan_frequency(amplitude, light)
-        across = _ACROSS * amplitude * self._probe.bench.device.capabilities.y_axis
+        across = self._across * amplitude * self._probe.bench.device.capabilities.y_axis
         drive = Drive(power=power, amplitude=amplitude, frequency=frequency, amplitude_y=across)
         return self._probe.record(name, drive, max(seconds, 2.5 / frequency))
 
@@ -154,20 +156,20 @@ class Survey:
         """Scan further and further, but never as far as the scan before says is too far."""
         rig, sigma = self.rig, self.sizes.sigma
         wanted = min(max(wanted, _FIRST_SCAN), rig.max_deflection - 2 * self.sizes.loud(1))
-        amplitude = min(_FIRST_SCAN, wanted)
+        amplitude, diagonal = min(_FIRST_SCAN, wanted), math.hypot(1, self._across)
         while True:
             trace = self._scan("range", amplitude, rig.baseline_power, 1.0, self._duration / 20)
             found = self.fit_map(trace, 1.0)
             self.model = replace(self.model, detector=found.detector)
             down, up = found.detector.usable(_FULL_SCALE * rig.input_range, _ANY_PATH)
-            room = min(min(-down, up) - 4 * sigma, _MEAN_PATH * found.detector.fold) / _DIAGONAL
+            room = min(min(-down, up) - 4 * sigma, _MEAN_PATH * found.detector.fold) / diagonal
             if room < sigma:
                 raise CalibrationError(
                     f"the QPD follows the bead for only {min(-down, up) * 1e9:.0f} nm, and "
                     f"the bead moves by {sigma * 1e9:.0f} nm rms. Centre the QPD, lower its gain, "
                     "or raise device.baseline_power."
                 )
-            unseen = _MEAN_PATH / math.sqrt(2 * found.bend_limit) / _DIAGONAL
+            unseen = _MEAN_PATH / math.sqrt(2 * found.bend_limit) / diagonal
             further = min(wanted, room, max(min(2 * amplitude, unseen), 1.25 * amplitude))
             if further < 1.15 * amplitude:
                 return further

@@ -99,11 +99,11 @@ def _print_scatter(forecast: "Forecast") -> None:
 
 
 def _print_experiment(forecast: "Forecast") -> None:
-    from tweezer_ctl.analysis.experiment import results_tables
+    from tweezer_ctl.analysis.experiment import results_tables, upright
     from tweezer_ctl.cli.summary import print_columns, print_combined
 
     values, _ = results_tables([(s.lambda_, s.experiment) for s in forecast.scales if s.experiment])
-    print_columns("\nThe protocol's own results", values)
+    print_columns("\nThe protocol's own results", upright(values))
     print_combined(forecast.experiment)
 
 

@@ -34,6 +34,8 @@ class PlaneTuning:
     noise: float
     rates: tuple[Measured, Measured]  # κ/γ₀ a tick that it gave, along x and along y
     trace: str
+    disturbed: tuple[Measured, ...] = (Measured(0, 0),) * 3
+    """What pointing noise and hum add to the covariance's xx, xy and yy, in σ²."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from tweezer_ctl.physics.plane_loop import Floats, PlaneLoop
 
 _MOST_BLOCKS = 50_000
-_STEADY = 100  # relaxations. The covariance is about the mean of this long, so drift stays out
+STEADY = 100  # relaxations. The covariance is about the mean of this long, so drift stays out
 
 
 def block_edges(loop: PlaneLoop, matrix: Floats, steps: int, trials: int) -> np.ndarray:
@@ -33,6 +33,8 @@ class PlaneAverages:
     doubts: list[PlaneLoop] = field(default_factory=list)  # each is one standard error off
     offset_variance: Floats = field(default_factory=lambda: np.zeros((2, 2)))
     """What the detector's offset adds to the covariance of the trap's mean place. It may be < 0."""
+    disturbed: Floats = field(default_factory=lambda: np.zeros((2, 2)))  # added to the covariance
+    disturbed_error: Floats = field(default_factory=lambda: np.zeros((2, 2)))
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -59,7 +61,7 @@ class PlaneAverages:
     @property
     def covariance(self) -> Floats:
         """Of all the readings, with no correction."""
-        return _symmetric(self.blocks[:, 2:].mean(axis=0)) - np.outer(self.mean, self.mean)
+        return symmetric(self.blocks[:, 2:].mean(axis=0)) - np.outer(self.mean, self.mean)
 
     def windows(self, blocks: int) -> Floats:
         """The means over one stretch of this many blocks after another."""
@@ -86,19 +88,20 @@ class PlaneAverages:
 
     @cached_property
     def excess(self) -> Floats:
-        """What the rig's model says that the loop adds to the covariance."""
-        return self.loop.covariance(self.matrix) - np.linalg.inv(self.matrix)
+        """What the calibration says that the rig adds to the covariance."""
+        return self.loop.covariance(self.matrix) + self.disturbed - np.linalg.inv(self.matrix)
 
     def inverse(self) -> tuple[Floats, Floats]:
         """The covariance less the loop's excess, and its errors."""
-        count = max(int(self.ticks / (_STEADY * self.relaxation)), 1)
+        count = max(int(self.ticks / (STEADY * self.relaxation)), 1)
         edges = np.linspace(0, len(self.blocks), min(count, len(self.blocks)) + 1).astype(np.intp)
         sizes = np.diff(edges)
         means = np.add.reduceat(self.blocks[:, :2] - self.mean, edges[:-1]) / sizes[:, None]
         wander = (means.T * sizes) @ means / len(self.blocks)
         drift = wander - self.mean_covariance(self.ticks / len(sizes))
-        modelled = self.excess + np.linalg.inv(self.matrix)
+        modelled = self.loop.covariance(self.matrix)
         shifts = [loop.covariance(self.matrix) - modelled for loop in self.doubts]
+        shifts.append(self.disturbed_error)
         variance = self.covariance_variance(self.ticks) + sum(shift**2 for shift in shifts)
         return self.covariance - drift - self.excess, np.sqrt(variance)
 
@@ -123,5 +126,6 @@ class PlaneAverages:
         return (within + 2 * neighbours * pairs) / count
 
 
-def _symmetric(entries: Floats) -> Floats:
+def symmetric(entries: Floats) -> Floats:
+    """The matrix of xx, xy and yy."""
     return entries[np.array([[0, 1], [1, 2]])]

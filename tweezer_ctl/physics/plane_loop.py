@@ -20,8 +20,6 @@ from tweezer_ctl.physics.rig_model import Dynamics
 Floats = NDArray[np.float64]
 
 _FREQUENCIES = 500
-_DISTURBED = 0.03, 0.13  # from this share of the slowest rate up to 1 kHz, in radians a tick
-_DISTURBED_DECADES = 4  # over which all of a disturbance's variance is taken to be spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +34,6 @@ class PlaneLoop:
     detector_noise: float = 0.0
     leak: float = 0.0
     gain: Floats = field(default_factory=lambda: np.eye(2))  # the reading over the truth
-    disturbance: float = 0.0  # rms of pointing noise and hum
 
     @classmethod
     def ideal(cls, lambda_: float, relaxation: float, delay: float) -> Self:
@@ -71,28 +68,35 @@ class PlaneLoop:
         rates, vectors = np.linalg.eigh(root.T @ matrix @ root)
         return rates, root @ vectors / np.sqrt(rates)
 
+    def answer(self, omega: Floats) -> NDArray:
+        """Of the reading to the trap, with no feedback: a matrix for each frequency."""
+        column = omega[:, None]
+        each = self.dynamics.response(column, self.rates) + self.leak * self.dynamics.leak(column)
+        return self.gain * each[:, None, :] / (1 + self.leak)
+
+    def undriven(self, omega: Floats) -> NDArray:
+        """The reading's spectrum in a trap at rest. Its mean over the band is the covariance."""
+        column = omega[:, None]
+        each = np.sqrt(self.dynamics.brownian(column, self.rates)) / (1 + self.leak)
+        shaken = self.gain * (each * np.exp(-1j * np.arctan2(column, self.rates)))[:, None, :]
+        return passed_through(shaken, self.thermal) + self.detector_noise**2 * np.eye(2)
+
+    def closed(self, answer: NDArray, matrix: Floats) -> NDArray:
+        """The factor by which feedback multiplies whatever the reading would have shown."""
+        return np.linalg.inv(np.eye(2) - answer @ (np.eye(2) - self.lead @ matrix))
+
     def covariance(self, matrix: Floats) -> Floats:
         """Of the reading, with all that the delay, the water's memory and the detector add."""
-        slowest, dynamics = self.modes(matrix)[0][0], self.dynamics
-        omega = np.geomspace(1e-4 * min(slowest, 1), math.pi, _FREQUENCIES)
-        column, rates = omega[:, None], self.rates
-        answer = dynamics.response(column, rates) + self.leak * dynamics.leak(column)
-        answer = self.gain * answer[:, None, :] / (1 + self.leak)
-        phase = np.exp(-1j * np.arctan2(column, rates))
-        shaken = self.gain * (phase * np.sqrt(dynamics.brownian(column, rates)))[:, None, :]
-        shaken /= 1 + self.leak
-        source = self.noise**2 * answer @ _dagger(answer) + shaken @ self.thermal @ _dagger(shaken)
-        low, high = _DISTURBED
-        pink = (omega > low * slowest) * (omega < high) * math.pi / omega
-        floor = self.disturbance**2 * pink / (_DISTURBED_DECADES * math.log(10))
-        source += (floor + self.detector_noise**2)[:, None, None] * np.eye(2)
-        closed = np.linalg.inv(np.eye(2) - answer @ (np.eye(2) - self.lead @ matrix))
-        spectrum = (closed @ source @ _dagger(closed)).real * omega[:, None, None]
+        omega = np.geomspace(1e-4 * min(self.modes(matrix)[0][0], 1), math.pi, _FREQUENCIES)
+        answer = self.answer(omega)
+        source = passed_through(answer, self.noise**2 * np.eye(2)) + self.undriven(omega)
+        spectrum = passed_through(self.closed(answer, matrix), source).real * omega[:, None, None]
         return (np.trapezoid(spectrum, np.log(omega), axis=0) + spectrum[0]) / math.pi
 
 
-def _dagger(matrices: NDArray) -> NDArray:
-    return matrices.conj().swapaxes(-1, -2)
+def passed_through(transfer: NDArray, spectrum: NDArray) -> NDArray:
+    """The spectrum that comes out, with a matrix for each frequency."""
+    return transfer @ spectrum @ transfer.conj().swapaxes(-1, -2)
 
 
 def unstable_rate(delay: float) -> float:

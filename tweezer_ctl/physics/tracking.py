@@ -3,12 +3,21 @@
 import numpy as np
 
 _MEMORY = 200.0  # s at λ = 1
+_SHORTEST = 3.0  # s
 _SLICES = 400
 
 
 def tracker_memory(lambda_: float) -> float:
     """Seconds over which the offset is averaged. A stiffer trap shows its offset sooner."""
     return _MEMORY / lambda_
+
+
+def plane_memory(lambda_: float) -> float:
+    """The same for a mean position, which every wander of the offset spoils.
+
+    It gives the offset the same chance error at each λ, but is never much below the host's lag.
+    """
+    return max(_MEMORY / lambda_**2, _SHORTEST)
 
 
 def tracked_share(seconds: float, priming: float, lag: float, memory: float) -> float:

@@ -19,7 +19,7 @@ from tweezer_ctl.physics.protocols.schedule import (
 )
 
 if TYPE_CHECKING:
-    from sim_device.ensemble import TrapEnsemble, VirtualEnsemble
+    from sim_device.ensemble import Loop, TrapEnsemble, VirtualEnsemble
 
 
 @dataclass(frozen=True)
@@ -88,15 +88,21 @@ def _trap_kernel(job: Ensemble, schedule: TrapSchedule) -> "TrapEnsemble":
 def _virtual_kernel(
     job: Ensemble, schedule: VirtualSchedule, fixed_work: float = 0.0
 ) -> "VirtualEnsemble":
-    from sim_device.ensemble import Landscape, Loop, VirtualEnsemble
+    from sim_device.ensemble import Landscape, VirtualEnsemble
 
     landscape = Landscape(slope=schedule.slope, **vars(schedule))
+    return VirtualEnsemble(landscape, feedback_loop(job), _settling_ticks(job), fixed_work)
+
+
+def feedback_loop(job: Ensemble) -> "Loop":
+    """The loop of a virtual potential on an ideal rig."""
+    from sim_device.ensemble import Loop
+
     tick = job.scaled_tick
     law = scaling.feedback(job.lambda_, tick, job.loop_delay)
     thermal = math.sqrt(-math.expm1(-2 * tick) / job.lambda_)
     kick = math.hypot(thermal, math.expm1(-tick) * law.noise)
-    loop = Loop(tick, job.loop_delay, law.lead, kick)
-    return VirtualEnsemble(landscape, loop, _settling_ticks(job), fixed_work)
+    return Loop(tick, job.loop_delay, law.lead, kick)
 
 
 def _virtual_trap_kernel(job: Ensemble, schedule: VirtualTrap) -> "VirtualEnsemble":

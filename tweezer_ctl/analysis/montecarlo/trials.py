@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from tweezer_ctl.analysis.experiment import results_of
 from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Purpose, build_kernel, stream_seed
+from tweezer_ctl.analysis.montecarlo.plane import simulate_plane
 from tweezer_ctl.analysis.montecarlo.repeats import spread_of
 from tweezer_ctl.analysis.montecarlo.strokes import SimulatedStrokes
 from tweezer_ctl.analysis.montecarlo.workers import Workers
@@ -98,9 +99,18 @@ class SimulatedBits(SimulatedTrials):
         return self._played[1]
 
 
+class SimulatedPlane(SimulatedTrials):
+    """One bead through all the trials, on both axes. Only its averages are kept."""
+
+    @property
+    def observations(self) -> Any:
+        return simulate_plane(self.job, self._seed)
+
+
 SIMULATED: dict[str, Callable[[Ensemble, Clock, np.random.SeedSequence], Any]] = {
     "bit": SimulatedBits,
     "ratchet": SimulatedStrokes,
+    "plane": SimulatedPlane,
 }
 """By the schedule's kind, for those whose results need more than `SimulatedTrials` has."""
 

@@ -12,6 +12,7 @@ from tweezer_ctl.config.protocols.table import TableProtocol, VirtualTable
 from tweezer_ctl.physics.protocols.base import Protocol
 from tweezer_ctl.physics.protocols.erasure import Erasure
 from tweezer_ctl.physics.protocols.fluctuations import Fluctuations
+from tweezer_ctl.physics.protocols.linear_system import LinearSystem
 from tweezer_ctl.physics.protocols.pulls import Hold, LeastWorkPull, Pull, StiffnessRamp
 from tweezer_ctl.physics.protocols.ratchet import Ratchet
 from tweezer_ctl.physics.protocols.stirling import Stirling
@@ -21,7 +22,7 @@ from tweezer_ctl.physics.protocols.virtual import DoubleWell, VirtualHarmonic
 _CLASSES: tuple[type[Protocol], ...] = (
     Pull, Hold, LeastWorkPull, StiffnessRamp, TableProtocol,
     Fluctuations, Stirling, SwiftEquilibration,
-    VirtualHarmonic, DoubleWell, VirtualTable, Erasure, Ratchet,
+    VirtualHarmonic, DoubleWell, VirtualTable, Erasure, Ratchet, LinearSystem,
 )  # fmt: skip
 BUILT_IN = {protocol.model_fields["kind"].default: protocol for protocol in _CLASSES}
 

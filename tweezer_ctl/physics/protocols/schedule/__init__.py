@@ -3,6 +3,7 @@
 from tweezer_ctl.physics.protocols.schedule.base import Floats, Schedule, Theory
 from tweezer_ctl.physics.protocols.schedule.bit import BitSchedule
 from tweezer_ctl.physics.protocols.schedule.cycle import CycleSchedule
+from tweezer_ctl.physics.protocols.schedule.plane import PlaneSchedule
 from tweezer_ctl.physics.protocols.schedule.ratchet import RatchetSchedule
 from tweezer_ctl.physics.protocols.schedule.trap import TrapSchedule
 from tweezer_ctl.physics.protocols.schedule.virtual import VirtualSchedule
@@ -13,6 +14,7 @@ __all__ = [
     "BitSchedule",
     "CycleSchedule",
     "Floats",
+    "PlaneSchedule",
     "RatchetSchedule",
     "Schedule",
     "Theory",
@@ -28,6 +30,7 @@ _CLASSES: tuple[type[Schedule], ...] = (
     VirtualTrap,
     BitSchedule,
     RatchetSchedule,
+    PlaneSchedule,
 )
 KINDS = {each.kind: each for each in _CLASSES}
 """Every kind that a run file can hold, by its stored name."""
