@@ -101,8 +101,9 @@ def tune_plane(
     factors = in_trials / felt(trace.drive.noise, np.full(2, own_lag))
     positions = model.plane_positions(trace.codes, rig, float(calibration.power_curve.at(power)))
     traps = rig.code_to_position([trace.codes["aod_x"], trace.codes["aod_y"]])
+    dynamics = model.dynamics
     along, across = (
-        fit_rate(reduce_trace(x, trap, rate, model.dynamics.signal_delay), model.dynamics, rate)
+        fit_rate(reduce_trace(x, trap, rig.tick, rate, dynamics.signal_delay), dynamics, rate)
         for x, trap in zip(positions, traps, strict=True)
     )
     plane = PlaneTuning(
