@@ -28,7 +28,7 @@ def _quartic(grid: Floats, values: Floats) -> Floats | None:
     exact = np.abs(polynomial.polyval(grid, terms) - values).max() <= 1e-9 * size
     # Far from 0 the terms cancel, and single precision would lose what is left.
     stable = polynomial.polyval(np.abs(grid).max(), np.abs(terms)) <= 100 * size
-    return terms if exact and stable else None
+    return terms.astype(float) if exact and stable else None
 
 
 @kernel
@@ -49,6 +49,11 @@ def step_quartic(
     recent, noise = rows_of[0], rows_of[1:_RING].reshape(-1)
     history, ring = rows_of[_RING:], whole_delay + 3
     first_kept = len(rows) - len(kept)
+    level = 0.0  # the work of the shape's constant term
+    for n in range(len(rows)):
+        level += rows[n, 2] * terms[0, 0]
+    for trial in range(work.size):
+        work[trial] += level
     for first in range(0, start.size, LANES):
         used = min(LANES, start.size - first)
         for age in range(ring):
@@ -67,7 +72,7 @@ def step_quartic(
                 for lane in range(used):
                     kept[n - first_kept, first + lane] = x[lane]
             depth, tilt, deepening, tilting = rows[n, 0], rows[n, 1], rows[n, 2], rows[n, 3]
-            w0, w1 = deepening * terms[0, 0], fma(deepening, terms[0, 1], tilting)
+            w1 = fma(deepening, terms[0, 1], tilting)
             w2, w3, w4 = deepening * terms[0, 2], deepening * terms[0, 3], deepening * terms[0, 4]
             f0, f1 = (
                 fma(depth, terms[1, 0], terms[2, 0] + tilt),
@@ -78,7 +83,7 @@ def step_quartic(
             for lane in range(LANES):
                 here = x[lane]
                 rise = fma(fma(fma(w4, here, w3), here, w2), here, w1)
-                recent[lane] = fma(rise, here, recent[lane] + w0)
+                recent[lane] = fma(rise, here, recent[lane])
             for lane in range(LANES):
                 here = x[lane]
                 seen = fma(part_delay, earlier[lane] - lately[lane], lately[lane])

@@ -119,7 +119,7 @@ class VirtualEnsemble:
         self, sides: NDArray[np.int_], seed: np.random.SeedSequence | int
     ) -> tuple[Floats, Floats]:
         """Of trials that start on these sides of a symmetric row 0: work, and first and last x."""
-        start = sides * np.abs(self._start(len(sides), seed))
+        start = np.copysign(self._start(len(sides), seed), sides)
         last = np.empty((1, len(sides)), float32)
         return self._advance(start, seed, np.zeros(0), last), np.stack([start, last[0]], axis=1)
 

@@ -15,6 +15,7 @@ FINEST_PRECISION = 1e-4
 MOST_TRIALS = 10**9
 _PILOT_STEPS = 3 * 10**8
 _PILOT_TRIALS = (2_000, 200_000)
+_BINS = 200  # of the pilot's work. Each keeps its own mean, so its width hardly matters
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,8 @@ def _forward_distribution(
 
     pooled = np.concatenate([forward, -reverse]) - delta_f
     weight = expit(pooled)
-    mass, _ = np.histogram(pooled, 600, weights=weight)
-    moment, _ = np.histogram(pooled, 600, weights=weight * pooled)
+    mass, _ = np.histogram(pooled, _BINS, weights=weight)
+    moment, _ = np.histogram(pooled, _BINS, weights=weight * pooled)
     return moment[mass > 0] / mass[mass > 0], mass[mass > 0]
 
 

@@ -5,6 +5,7 @@ Time is in τ/λ. Diffusion is written as jumps between neighbours, in detailed 
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +24,10 @@ def _jumps(energy: Floats, spacing: float) -> tuple[Floats, Floats, Floats]:
     """Rates to the right, to the left, and away from each point."""
     rise = np.diff(energy).clip(-20, 20)
     right, left = np.exp(-rise / 2) / spacing**2, np.exp(rise / 2) / spacing**2
-    return right, left, np.append(right, 0) + np.append(0, left)
+    away = np.zeros(len(energy))
+    away[:-1] = right
+    away[1:] += left
+    return right, left, away
 
 
 def slowest_rate(grid: Floats, energy: Floats) -> float:
@@ -81,6 +85,7 @@ def probabilities(
         yield density
 
 
+@lru_cache(maxsize=2)  # the checks, the report and each repeat ask for the same solution
 def evolve(schedule: "VirtualSchedule", relaxation: float) -> Theory:
     """Mean and variance of x as each row takes over, and the mean work so far, from equilibrium."""
     ticks = np.arange(schedule.steps)
