@@ -44,7 +44,9 @@ METHODS = {
     ),
 }
 """By the schedule's kind."""
-METHODS["bit"] = Methods(drift.fixed_offset, bit.bit_budget, lambda *_: None, "", observe=bit.ends)
+METHODS["bit"] = Methods(
+    drift.fixed_offset, bit.bit_budget, bit.density_in_waits, "the waits", observe=bit.ends
+)
 METHODS["ratchet"] = replace(
     METHODS["trap"],
     offset=drift.fixed_offset,

@@ -121,8 +121,11 @@ def _print_results(results: BatchResults) -> None:
         for index, row in enumerate(cells or [nothing]):
             rows.append(["", "", *row] if index else [run.path.name, run.status, *row])
     rows += [[path.name, "left", *nothing] for path in results.left]
-    click.echo("Work and ΔF in kT_λ. Theory is for the measured λ, the tick and the finite wait.")
-    print_table(("run", "status", "λ", "trials", "mean work", "theory", "ΔF by BAR"), rows)
+    titles, what = ["run", "status", "λ", "trials", "mean work", "theory"], "Work"
+    if all(scale.true_delta_f is not None for run in results.runs for scale in run.scales):
+        titles, what = [*titles, "ΔF by BAR"], "Work and ΔF"
+    click.echo(f"{what} in kT_λ. Theory is for the measured λ, the tick and the finite wait.")
+    print_table(titles, [row[: len(titles)] for row in rows])
     print_columns("The protocol's own results", experiment_columns(results.runs))
     print_combined(results.experiment)
     click.echo(f"Folder: {results.folder} ({results.status})")

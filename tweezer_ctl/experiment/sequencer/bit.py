@@ -1,10 +1,11 @@
 """Playing trials that start from a prepared bit."""
 
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hal.words import Flag, Frames, Mode, Setpoints
+from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
 from tweezer_ctl.experiment.sequencer.trials import FeedbackPlayer
 from tweezer_ctl.physics.protocols.schedule.bit import HELD_SHARE, BitSchedule, prepared_side
 from tweezer_ctl.storage.runfile.trials import Trials
@@ -13,14 +14,12 @@ from tweezer_ctl.storage.runfile.trials import Trials
 class BitPlayer(FeedbackPlayer):
     """Each wait begins with the feedback off, and the real trap in one of the wells in turn."""
 
-    @property
-    def _schedule(self) -> BitSchedule:
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
         assert isinstance(self._drive.schedule, BitSchedule)
-        return self._drive.schedule
-
-    @cached_property
-    def _first_trial(self) -> int:
-        return self._recorder.done  # as the first set-points are made, before any is recorded
+        self._schedule, self._first_trial = self._drive.schedule, self._recorder.done
+        clock, lambda_ = self._calibration.clock, self._setup.lambda_.value
+        self._tracker = OffsetTracker(self._schedule.offset_memory(lambda_, clock.tick, clock.tau))
 
     def _setpoints(self, start: int, count: int) -> Setpoints:
         words, layout = super()._setpoints(start, count), self._setup.layout

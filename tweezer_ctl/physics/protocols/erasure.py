@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -72,7 +72,7 @@ class Erasure(Protocol):
                 f"{lost:.0%} of the bits were in the wrong well when their trial began, so the "
                 "wells are no memory. Raise the barrier, or leave out 'equilibrate'."
             )
-        values = {
+        values: dict[str, Any] = {
             "success": success,
             "success_theory": expected,
             "least_work": success and least_work(success),
@@ -80,19 +80,18 @@ class Erasure(Protocol):
             "lambda_t_s": lambda_.scaled(seconds),
             "slowness": lambda_.scaled(seconds / (schedule.minimum**2 * clock.tau)),
         }
-        table = {"bit": [0, 1], "success": [zero, one]}
-        return ProtocolResults(values, table, warnings=warnings)  # type: ignore[arg-type]
+        table: dict[str, Any] = {"bit": [0, 1], "success": [zero, one]}
+        return ProtocolResults(values, table, warnings=warnings)
 
     @classmethod
     def combine(cls, outcomes: Sequence[Outcome]) -> ProtocolResults | None:
         """The work against 1/λt, with a line for each potential."""
-        points = [
-            Point(protocol.name, protocol.tilt > 0, each.mean_work, **each.results.values)  # type: ignore[arg-type]
-            for each in outcomes
-            if isinstance(protocol := each.protocol, cls)
-            and each.mean_work
-            and each.results.values.get("success")
-        ]
+        points = []
+        for each in outcomes:
+            protocol, work = each.protocol, each.mean_work
+            values: dict[str, Any] = each.results.values
+            if isinstance(protocol, cls) and work and values.get("success"):
+                points.append(Point(protocol.name, protocol.tilt > 0, work, **values))
         return extrapolate(points) if len(points) > 1 else None
 
     @property

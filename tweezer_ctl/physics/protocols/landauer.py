@@ -17,7 +17,7 @@ _MISSES_THE_LIMIT = 0.03
 _POOR_FIT = 1e-4  # the chance of a worse χ²
 _CAPTION = (
     "The mean work of both bits, with the calibration's errors. Lines are the weighted fits of "
-    "W∞ + B/λt to the slow trials, drawn over their range and on to the limit."
+    "W∞ + B/λt to the slow trials, and the points at 0 are their limits W∞."
 )
 
 
@@ -73,7 +73,7 @@ def fit_line(points: Sequence[Point]) -> Line | None:
     expected = np.polyfit(rates, theory, 1, w=1 / error)[1] if len(theory) == len(work) else None
     misfit = np.sum(((work - np.polyval(line, rates)) / error) ** 2)
     chance = chdtrc(len(work) - 2, misfit) if len(work) > 2 else 1.0
-    return Line(limit, slope, expected and float(expected), float(chance))
+    return Line(limit, slope, None if expected is None else round(expected, 3) + 0.0, float(chance))
 
 
 def extrapolate(points: Sequence[Point]) -> ProtocolResults:
@@ -82,7 +82,8 @@ def extrapolate(points: Sequence[Point]) -> ProtocolResults:
     for point in sorted(points, key=lambda point: (not point.erases, point.rate)):
         groups.setdefault(point.potential, []).append(point)
     values: dict[str, Any] = {}
-    rows, warnings, work, success = [], [], [], []
+    rows: list[dict[str, Any]] = []
+    warnings, work, success = [], [], []
     for name, group in groups.items():
         first = group[0]
         slow = [point for point in group if point.slowness.value >= _SLOW]
@@ -99,12 +100,15 @@ def extrapolate(points: Sequence[Point]) -> ProtocolResults:
             "theory": line and line.limit_theory,
             "B (s)": line and line.slope,
         })  # fmt: skip
-        work.append(_measured(name, [p.rate for p in group], [p.work for p in group]))
-        success.append(_measured(name, [1 / p.rate for p in group], [p.success for p in group]))
+        limit = [(0.0, line.limit)] if line else []
+        work.append(_measured(name, limit + [(p.rate, p.work) for p in group]))
+        success.append(_measured(name, [(1 / p.rate, p.success) for p in group]))
         success.append(Curve(name, [1 / p.rate for p in group], [p.success_theory for p in group]))
         if line:
-            ends = np.array([0, slow[-1].rate])
-            work.append(Curve(name, ends, line.limit.value + line.slope.value * ends))  # type: ignore[arg-type]
+            rise = line.slope.value * slow[-1].rate
+            work.append(
+                Curve(name, [0, slow[-1].rate], [line.limit.value, line.limit.value + rise])
+            )
             warnings += _doubts(name, line, first.erases)
     work.append(Curve("ln 2", [0, max(point.rate for point in points)], [math.log(2)] * 2))
     plots = [
@@ -118,11 +122,12 @@ def extrapolate(points: Sequence[Point]) -> ProtocolResults:
         ),
     ]
     table = {title: [row[title] for row in rows] for title in rows[0]}
-    return ProtocolResults(values, table, plots, warnings)  # type: ignore[arg-type]
+    return ProtocolResults(values, table, plots, warnings)
 
 
-def _measured(label: str, x: list[Any], y: list[Measured]) -> Curve:
-    return Curve(label, x, [each.value for each in y], [each.error for each in y])
+def _measured(label: str, points: list[tuple[float, Measured]]) -> Curve:
+    x, y = zip(*points, strict=True)
+    return Curve(label, list(x), [each.value for each in y], [each.error for each in y])
 
 
 def _doubts(name: str, line: Line, erases: bool) -> list[str]:

@@ -15,6 +15,9 @@ from tweezer_ctl.physics.rig_model import Dynamics
 
 HELD_SHARE = 1 / 3
 """Of each wait, in which the real trap holds the bead in its well."""
+_TILT_EACH_TRIAL = 0.1  # kT rms at a minimum, which adds 0.003 kT to the work
+_FEWEST_TRIALS = 4
+_SHORTEST_MEMORY = 8.0  # s: well over the time by which set-points are sent ahead
 
 
 def prepared_side(trial: ArrayLike) -> NDArray[np.int_]:
@@ -75,7 +78,7 @@ class BitSchedule(VirtualSchedule):
 
         docs/erasure.md derives this. Without `rig` the force is not late at all.
         """
-        prompt = _evolved(self, relaxation)
+        prompt = diffusion.evolve(self, relaxation)
         if rig is None:
             return prompt
         mean = prompt.mean_position
@@ -83,16 +86,20 @@ class BitSchedule(VirtualSchedule):
         gained = np.diff(self.depth) * np.gradient(shape) + np.diff(self.tilt) * np.gradient(mean)
         return replace(prompt, work=prompt.work + (rig.signal_delay + 0.5) * np.cumsum(gained))
 
+    def offset_memory(self, lambda_: float, tick: float, tau: float) -> float:
+        """Seconds over which the offset is averaged: few, since the mean tilt lags by that much.
+
+        The thermal error that this leaves in each trial averages out, and acts in second order.
+        """
+        thermal = 4 * tau * (self.minimum / (_TILT_EACH_TRIAL * lambda_)) ** 2
+        return max(thermal, _FEWEST_TRIALS * self.steps * tick, _SHORTEST_MEMORY)
+
     def success(self, relaxation: float) -> float:
         """The chance of ending at x > 0, by theory."""
         return _success(self, relaxation)
 
 
-# The report and every repeat of the Monte Carlo ask for the same solution.
-_evolved = lru_cache(maxsize=2)(diffusion.evolve)
-
-
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=2)  # each repeat of the Monte Carlo asks for the same
 def _success(schedule: BitSchedule, relaxation: float) -> float:
     (final,) = diffusion.probabilities(schedule, relaxation, [schedule.steps])
     return float(final @ np.heaviside(schedule.grid, 0.5))
