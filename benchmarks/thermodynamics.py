@@ -5,7 +5,7 @@
     python benchmarks/thermodynamics.py --only stirling --set "protocol.temperature=[2, 1]"
 
 The truth is from the bead's own positions and the force's own gradient, in the same trials. Scores
-are in stated errors. These hold the trials' scatter too, which the truth shares, so most are under 1.
+are in stated errors. Those hold the scatter of the trials too, which the truth shares.
 """
 
 import argparse
