@@ -121,7 +121,8 @@ def _without_noise(
     size = len(trap)
     groups = _repeated(kinds.alike(moves, _whole(moves, known, windowed)), windowed)
     waits = np.append(moves.start, size - 1) - np.append(0, moves.stop)
-    moves, shapes = moves[np.arange(len(moves))], {}
+    moves = moves[np.arange(len(moves))]
+    shapes: dict[int, Floats] = {}
     for way in (group[moves.distance[group] * sign > 0] for group in groups for sign in (1, -1)):
         if len(way):
             before, after = (int(np.median(waits[way + side])) // 2 for side in (0, 1))
@@ -135,7 +136,7 @@ def _without_noise(
         centre[low:high] = moves.before[n] + moves.distance[n] * shape[low - start : high - start]
         centre[high : moves.start[n + 1] if n + 1 < len(moves) else size] = moves.after[n]
     # After a jump in phase, the trap waits where the next move starts.
-    for n in np.flatnonzero(moves.before[1:] != moves.after[:-1]):
+    for n in np.flatnonzero(moves.before[1:] != moves.after[:-1]).tolist():
         between = slice(moves.stop[n] + 1, moves.start[n + 1])
         if len(lost := np.flatnonzero(~known[between])):
             centre[between][lost[-1] :] = moves.before[n + 1]

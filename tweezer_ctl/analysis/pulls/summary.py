@@ -92,7 +92,7 @@ def summarise_recording(
     if (share := unexplained.mean()) > _WORTH_SAYING:
         results.file_warnings.append(
             f"{share:.1%} of the rows are set aside (the first after "
-            f"{recording.span(unexplained.argmax())}). There the trap is out of step with the "
+            f"{recording.span(int(unexplained.argmax()))}). There the trap is out of step with the "
             "pulls, as around missing rows, or does something else."
         )
     _add_remarks(results)

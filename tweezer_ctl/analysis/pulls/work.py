@@ -62,7 +62,8 @@ def measure_work(
     x, x_squared, done, done_squared, trap, model, expected = sums / count
 
     def series(mean: Floats, square: Floats) -> Series:
-        return Series(moments + 1.0, mean, np.sqrt((square - mean**2).clip(0) / max(count - 1, 1)))
+        error = np.sqrt((square - mean**2).clip(0) / max(count - 1, 1))
+        return Series(moments.astype(float) + 1, mean, error)
 
     schedule = TrapSchedule(mean_centre, np.ones(steps + 1))
     distance, pull = mean_centre[-1], bead.motion.pull

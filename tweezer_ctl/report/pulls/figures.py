@@ -100,7 +100,7 @@ def _work_in_time(results: PullResults, scale: PullResult, ax: Axes) -> None:
     ways = (scale.forward, "forward", BLUE, "o"), (scale.reverse, "reverse", ORANGE, "s")
     for pulled, label, colour, marker in ways:
         if pulled:
-            time = (scale.first_row + pulled.start) * size
+            time = np.asarray((scale.first_row + pulled.start) * size, float)
             _in_groups(ax, time, pulled.work, label, color=colour, marker=marker)
     level(ax, scale.forward.theory, "theory")
     ax.set_ylabel("mean work ⟨W⟩ (kT)")
