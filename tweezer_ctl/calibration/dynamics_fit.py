@@ -1,14 +1,14 @@
 """Which effects the traces show, and the fit of the model that has them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.calibration.least_squares import Problem, Solution, Values
+from tweezer_ctl.calibration.least_squares import Prior, Problem, Solution, Values
 from tweezer_ctl.calibration.linear_model import (
     ABSENT,
     NOISE_EXCESS,
@@ -30,6 +30,7 @@ _USUAL_NOISE = {"floor": 2.0, "floor_driven": 2.0, "filtered": 0.3, "pink": 20.0
 _FILTER_DELAYS = (0.2, 0.35, 0.55, 0.8, 1.1, 1.5, 2.2, 3.5, 6.0)  # ticks, to start from
 _CHANCE = 1e-4  # of taking noise for an effect
 _SIGNIFICANT = 3.5  # standard errors
+_ROUGH = 1.0  # the error of a guessed ln(rate)
 _HOPELESS = 60.0  # in χ² of the response alone
 _ALIKE = 6.0  # in χ²: such a model is as good as the best, at 95% with two parameters
 POWERS_APART = 1.5  # less, and what follows the power cannot be told from what does not
@@ -66,10 +67,10 @@ class DynamicsFit:
         return Measured(found.value, error)
 
 
-def fit_dynamics(
-    traces: list[Evidence], guess: Values, priors: dict[str, tuple[float, float]]
-) -> DynamicsFit:
+def fit_dynamics(traces: list[Evidence], guess: Values, priors: Mapping[str, Prior]) -> DynamicsFit:
     """`guess` has a rough rate, diffusion and delay. An ideal rig is taken for one."""
+    # A short trace of a slow bead left alone does not show its rate, which would run away.
+    priors = {**priors, "rate": (guess["rate"], _ROUGH)}
     model, measured = LinearModel(traces), {k: v for k, v in priors.items() if k != "memory_root"}
     with_power = _WITH_POWER * (model.top > POWERS_APART)
     start = ABSENT | {"floor": 2.0, "floor_driven": 2.0} | guess
@@ -101,7 +102,7 @@ def fit_dynamics(
         near = [fit for fit in fits if _cost(fit) < min(map(_cost, fits)) + _HOPELESS]
         fits = [model.problem(**priors).solve(fit.values, fit.places) for fit in near]
     best = min(fits, key=_cost)
-    rivals = [fit for fit in fits if fit.chi_squared < best.chi_squared + _ALIKE]
+    rivals = [fit for fit in fits if _is_rival(fit, best)]
     low = LinearModel(traces, (OMEGA < _LOW_BAND, model.bands[1] * (OMEGA < _LOW_BAND)))
     names = ["gain", "rate", "diffusion", "signal_delay", "memory_root", "pink_top"]
     low_band = low.problem(**priors).solve(best.values, [*names, *with_power, *_BACKGROUND])
@@ -111,6 +112,12 @@ def fit_dynamics(
 def _cost(fit: Solution) -> float:
     """A filter has to earn its place."""
     return fit.chi_squared + _SIGNIFICANT**2 * ("filter_delay" in fit.places)
+
+
+def _is_rival(fit: Solution, best: Solution) -> bool:
+    """Any slow filter fits, if a far louder noise just fills in what it hides. That is no rival."""
+    plausible = fit.values["floor"] < 4 * max(best.values["floor"], _USUAL_NOISE["floor"])
+    return plausible and fit.chi_squared < best.chi_squared + _ALIKE
 
 
 def _responses(traces: list[Evidence], highest: float) -> LinearModel:

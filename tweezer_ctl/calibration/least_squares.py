@@ -14,6 +14,8 @@ from tweezer_ctl.base.measured import Measured
 Floats = NDArray[np.float64]
 Values = dict[str, Any]
 """A value is a number, or an array with one entry for each row of the residuals."""
+Prior = tuple[float | Floats, float]
+"""A mean and a standard deviation."""
 
 _STEP = 1e-5  # parameters are scaled to be of order 1
 _MOST_ROUNDS = 20
@@ -59,7 +61,7 @@ class Problem:
     """
 
     residuals: Callable[[Values], Floats]
-    priors: Mapping[str, tuple[float, float]]  # mean and standard deviation
+    priors: Mapping[str, Prior]
     positive: Collection[str] = ()  # these stop at 0
 
     def solve(self, start: Values, free: Iterable[str]) -> Solution:
@@ -110,13 +112,13 @@ class Problem:
     @np.errstate(all="ignore")
     def _with_priors(self, values: Values, places: dict[str, slice]) -> Floats:
         pulls = [(values[n] - mean) / sd for n, (mean, sd) in self.priors.items() if n in places]
-        return np.append(self.residuals(values), pulls)
+        return np.hstack([self.residuals(values).ravel(), *pulls])
 
     @np.errstate(all="ignore")
     def _jacobian(self, values: Values, places: dict[str, slice]) -> Floats:
         base, priors = self.residuals(values), [name for name in self.priors if name in places]
         size = max(place.stop for place in places.values())
-        table, pulls = np.zeros((*base.shape, size)), np.zeros((len(priors), size))
+        table = np.zeros((*base.shape, size))
         for name, place in places.items():
             slope = (self.residuals(values | {name: values[name] + _STEP}) - base) / _STEP
             if np.ndim(values[name]):
@@ -124,9 +126,8 @@ class Problem:
                 table[rows, :, place.start + rows] = slope
             else:
                 table[..., place.start] = slope
-        for row, name in enumerate(priors):
-            pulls[row, places[name].start] = 1 / self.priors[name][1]
-        return np.nan_to_num(np.vstack([table.reshape(-1, size), pulls]), posinf=0, neginf=0)
+        pulls = [np.eye(size)[places[name]] / self.priors[name][1] for name in priors]
+        return np.nan_to_num(np.vstack([table.reshape(-1, size), *pulls]), posinf=0, neginf=0)
 
 
 def _inverse(normal: Floats, damping: float = 0.0) -> Floats:

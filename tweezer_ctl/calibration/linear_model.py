@@ -23,7 +23,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from tweezer_ctl.calibration.least_squares import Floats, Problem, Values
+from tweezer_ctl.calibration.least_squares import Floats, Prior, Problem, Values
 from tweezer_ctl.calibration.spectra import OMEGA, Spectra
 from tweezer_ctl.physics.rig_model import Dynamics
 
@@ -114,7 +114,7 @@ class LinearModel:
         self._light, self._warmth = light / self.top, (light - 1) / max(self.top - 1, 1)
         self.points = int(2 * np.sum(self._response_weight > 0) + np.sum(self.noise_weight > 0))
 
-    def problem(self, **priors: tuple[float, float]) -> Problem:
+    def problem(self, **priors: Prior) -> Problem:
         return Problem(self.residuals, PRIORS | priors, _POSITIVE)
 
     def residuals(self, values: Values) -> Floats:

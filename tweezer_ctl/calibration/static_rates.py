@@ -14,7 +14,7 @@ from tweezer_ctl.calibration.spectra import Spectra
 from tweezer_ctl.physics.saturation import felt_stiffness, spread
 
 _STEADINESS = 0.001  # no trap is taken to repeat better than this
-_SHARP, _VAGUE = 0.005, 0.2  # relative errors of a rate
+_SHARP = 0.005
 _FORM = 0.1  # of the correction: a real force is not exactly the one that is assumed
 
 
@@ -46,15 +46,14 @@ class StaticRates:
     def of(cls, fit: DynamicsFit, drives: list[Drive], tick: float) -> "StaticRates":
         logs, place = fit.best.values["rate"], fit.best.places["rate"]
         covariance = fit.best.covariance[place, place] * max(fit.misfit, 1)
-        powers = sorted({drive.power for drive in drives})
-        groups = np.array([[drive.power == power for power in powers] for drive in drives], float)
-        rates = _plausible_rates(logs, covariance, groups)
+        rates, powers = np.exp(logs), sorted({drive.power for drive in drives})
         thermal = 1e-18 * math.exp(fit.best.values["diffusion"]) / rates
         passed = to_dynamics(fit.best.values).noise_passed
         along = thermal + [
             spread(drive.noise, passed, rate, drive.sine_lag(rate / tick))
             for drive, rate in zip(drives, rates, strict=True)
         ]
+        groups = np.array([[drive.power == power for power in powers] for drive in drives], float)
         drift = _drift(drives, logs, covariance)
         wander = _STEADINESS**2 + drift**2 / 2
         inverse = np.linalg.inv(covariance + wander * np.eye(len(logs)))
@@ -86,13 +85,6 @@ class StaticRates:
     def softening(self) -> Measured:
         found = self.fit.derive(lambda v: self.weights[-1] @ v["rate"] + self.constants[-1])
         return found.widened(self.doubts[-1])
-
-
-def _plausible_rates(logs: Floats, covariance: Floats, groups: Floats) -> Floats:
-    """A trace too short to show its own rate takes that of the others at its power."""
-    weights = groups / np.diag(covariance)[:, None]
-    pooled = groups @ (logs @ weights / weights.sum(axis=0))
-    return np.exp(np.where(np.diag(covariance) < _VAGUE**2, logs, pooled))
 
 
 def _drift(drives: list[Drive], logs: Floats, covariance: Floats) -> float:

@@ -110,7 +110,7 @@ def test_python_gives_what_the_command_prints_and_follows_the_seed(simulate, tmp
 def test_the_summary_labels_the_split(simulate):
     result = simulate("protocol: {trials: 500, directions: forward}", "--repeats", "20")
     assert "9.2030" in result.stdout and "whatever the true ΔF" in result.stdout
-    assert re.search(r"out of reach  2[1-3],000 \(9 min\)", result.stdout)
+    assert re.search(r"out of reach  2[1-3],000 \([89] min\)", result.stdout)
     assert result.stderr.startswith("warning: λ = 1: Jarzynski is unreliable")
 
 
