@@ -20,6 +20,8 @@ class RatchetLoop(NamedTuple):
     relaxation: float  # of one tick
     delay: float  # in ticks, from a sample to the trap's move
     noise: float  # of the detector
+    lambda_: float
+    shake: float  # the injected noise on the trap's centre
 
 
 def ratchet_strokes(
@@ -41,10 +43,12 @@ def _step(
 ) -> None:
     whole, part = int(loop.delay), loop.delay % 1
     early, late = math.exp(-loop.relaxation * part), math.exp(-loop.relaxation * (1 - part))
-    early_kick, late_kick = math.sqrt(1 - early**2), math.sqrt(1 - late**2)
+    early_kick = math.sqrt((1 - early**2) / loop.lambda_)
+    late_kick = math.sqrt((1 - late**2) / loop.lambda_)
     for number, row in enumerate(rows):
         past[:] = 0
         centre = acting = 0.0
+        trap = -loop.load
         x = random.standard_normal() - loop.load
         reading = x + loop.noise * random.standard_normal()
         n = slot = 0
@@ -59,11 +63,12 @@ def _step(
             arriving = past[slot - whole]
             slot = slot + 1 if slot + 1 < len(past) else 0
             if part:
-                x += (1 - early) * (acting - loop.load - x) + early_kick * random.standard_normal()
+                x += (1 - early) * (trap - x) + early_kick * random.standard_normal()
             if acting > loop.counted_from:
                 row[4] += ((x - arriving) ** 2 - (x - acting) ** 2) / 2
             acting = arriving
-            x += (1 - late) * (acting - loop.load - x) + late_kick * random.standard_normal()
+            trap = acting - loop.load + (loop.shake and loop.shake * random.standard_normal())
+            x += (1 - late) * (trap - x) + late_kick * random.standard_normal()
             following = x + loop.noise * random.standard_normal()
             if counts:
                 row[0] += centre - before

@@ -19,11 +19,15 @@ from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.physics.protocols.schedule.ratchet import COUNTED_FROM, ENGAGED, RatchetSchedule
-from tweezer_ctl.physics.ratchet.strokes import Strokes, sum_strokes
+from tweezer_ctl.physics.ratchet.counting import sum_strokes
+from tweezer_ctl.physics.ratchet.strokes import Strokes
 from tweezer_ctl.physics.rig_model import Codes
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.scale import Scale
+
+# In metres. Beside other effects, the calibration may miss this much pointing noise and hum.
+_UNSEEN_WANDER = 2.5e-9
 
 
 class StrokeMeter:
@@ -39,7 +43,7 @@ class StrokeMeter:
     ) -> None:
         self._schedule, self._calibration, self._rig = schedule, calibration, rig
         self._origin, self._sigma = origin, calibration.clock.sigma
-        self._loop = schedule.loop(relaxation, calibration.signal_delay.value)
+        self._loop = schedule.loop(relaxation, calibration.rig_model.dynamics)
         self._settings = replace(
             schedule.settings(rig, self._sigma), x_min=CODE_MIN, x_max=CODE_MAX
         )
@@ -72,10 +76,11 @@ class StrokeMeter:
         centre = start + code * advance
         y = (self._calibration.positions(codes, rig) - self._origin) / self._sigma
         marks = start + code * (round(COUNTED_FROM * end) + 0.5), start + code * (end + 0.5)
-        dynamics = self._calibration.rig_model.dynamics
-        sums = sum_strokes(centre, y, marks, float(schedule.load), self._loop.relaxation, dynamics)
+        sums = sum_strokes(
+            centre, y, marks, float(schedule.load), self._loop.relaxation, self._loop.rig
+        )
         example = centre[valid][:1].flatten()
-        return Strokes(sums, float(schedule.gain), self._loop, frozen[:, -1], example, dynamics)
+        return Strokes(sums, float(schedule.gain), self._loop, frozen[:, -1], example)
 
 
 def _meter(scale: "Scale", drift: float = 1.0) -> StrokeMeter:
@@ -97,8 +102,11 @@ def observe(scale: "Scale") -> Strokes:
         budget.temperature_error(scale),
         float(calibration.efficiency.at(visited).mean()) - 1,
     )
+    strokes = Strokes.joined(parts)
+    wander = calibration.rig_model.disturbance or _UNSEEN_WANDER * (not strokes.loop.is_ideal)
     return replace(
-        Strokes.joined(parts),
+        strokes,
+        wander=wander / scale.clock.sigma,
         scale_error=scale_error,
         gain_error=calibration.detector_gain.relative_error,
         delay_error=calibration.signal_delay.error,

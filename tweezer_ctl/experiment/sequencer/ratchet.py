@@ -14,9 +14,10 @@ from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.physics.protocols.schedule.drive import Drive, TunedRig
 from tweezer_ctl.physics.protocols.schedule.ratchet import RatchetSchedule
 from tweezer_ctl.physics.ratchet.strokes import Strokes, find_gain, search_strokes
-from tweezer_ctl.rig import Bench
+from tweezer_ctl.rig import AlarmError, Bench
 from tweezer_ctl.storage.runfile.trials import SPOILT, Trials
 
+_ATTEMPTS = 4
 _WAIT = 10  # τ/λ before each stroke of the search
 _TAIL = 16  # ticks, beyond the longest delay
 
@@ -31,19 +32,23 @@ class RatchetPlayer(FeedbackPlayer):
             return tunings
         bench, (tuning,) = probe.bench, tunings
         tuned = TunedRig(bench.rig, calibration, tunings, tuning.offset.value)
-        label, count = (
-            f"λ = {tuning.lambda_requested:g}",
-            search_strokes(bench.config.protocol.trials),
-        )
+        label = f"λ = {tuning.lambda_requested:g}"
+        count = search_strokes(bench.config.protocol.trials)
 
         def play(gain: float) -> Strokes:
-            bench.observer.stage(f"{label}: trying a gain of {gain:.2f}")
-            return _try(
-                bench, tuned, replace(schedule, gain=np.array(gain)).setpoints(tuned), count
-            )
+            """A round that an alarm touched is played again."""
+            drive = replace(schedule, gain=np.array(gain)).setpoints(tuned)
+            for _ in range(_ATTEMPTS):
+                bench.observer.stage(f"{label}: trying a gain of {gain:.2f}")
+                reports = bench.alarms.reports
+                strokes = _play_unrecorded(bench, tuned, drive, count)
+                if bench.alarms.reports == reports:
+                    return strokes
+            assert bench.alarms.latest
+            raise AlarmError(bench.alarms.latest)
 
         relaxation = calibration.clock.relaxation(tuning.lambda_.value)
-        loop = schedule.loop(relaxation, calibration.signal_delay.value)
+        loop = schedule.loop(relaxation, calibration.rig_model.dynamics)
         if (gain := find_gain(play, loop, float(schedule.load))) is None:
             message = f"at {label} no gain was found to give zero input. Give a number, such as 1."
             raise CalibrationError(bench.config.problem(("protocol", "gain"), message))
@@ -62,8 +67,7 @@ def _meter(tuned: TunedRig, drive: Drive) -> StrokeMeter:
     return StrokeMeter(drive.schedule, tuned.calibration, tuned.rig, tuned.origin, relaxation)
 
 
-def _try(bench: Bench, tuned: TunedRig, drive: Drive, count: int) -> Strokes:
-    """Strokes that are not recorded. Those near an alarm are left out."""
+def _play_unrecorded(bench: Bench, tuned: TunedRig, drive: Drive, count: int) -> Strokes:
     clock, steps, meter = tuned.calibration.clock, drive.schedule.steps, _meter(tuned, drive)
     wait = round(_WAIT / clock.relaxation(tuned.tunings[0].lambda_.value))
     rows = np.arange(1 - wait, steps + 1 + _TAIL).clip(0, steps)
@@ -71,7 +75,7 @@ def _try(bench: Bench, tuned: TunedRig, drive: Drive, count: int) -> Strokes:
     def source(start: int, count: int) -> Setpoints:
         return drive.words[rows[np.arange(start, start + count) % len(rows)]]
 
-    parts, pending, reports = [], np.empty(0, FRAME), bench.alarms.reports
+    parts, pending = [], np.empty(0, FRAME)
     bench.device.configure(drive.settings)
     with bench.play(source, count * len(rows), settle=wait) as chunks:
         for chunk in chunks:
@@ -81,6 +85,5 @@ def _try(bench: Bench, tuned: TunedRig, drive: Drive, count: int) -> Strokes:
                 continue
             frames, pending = pending[:whole].reshape(-1, len(rows)), pending[whole:]
             valid = np.bitwise_or.reduce(frames["flags"], axis=1) & SPOILT == 0
-            valid &= reports == (reports := bench.alarms.reports)
-            parts.append(meter.strokes(frames[:, wait:], valid).only(valid))
+            parts.append(meter.strokes(frames[:, wait:], valid))
     return Strokes.joined(parts)

@@ -20,13 +20,15 @@ from tweezer_ctl.physics.protocols.base import (
 from tweezer_ctl.physics.protocols.ratchet_results import StrokeResults
 from tweezer_ctl.physics.protocols.results import Curve, Plot, ProtocolResults, Trials
 from tweezer_ctl.physics.protocols.schedule.ratchet import RatchetSchedule
+from tweezer_ctl.physics.ratchet.strokes import shortest_stroke
 from tweezer_ctl.physics.ratchet.theory import GAINS, RatchetTheory
+from tweezer_ctl.physics.rig_model import Dynamics
 
-_SHORTEST_STROKE = 4.0  # σ. The first step from rest often spans a quarter of a shorter one
-_SPARE_TIME = 4.5  # standard deviations of a stroke's duration, which under 1% of strokes exceed
+_SPARE_TIME = 4.5  # standard deviations of a stroke's duration, which 1% exceed on an ideal rig
 _RETURN_SPEED = 3.0  # σ in τ/λ, and so the distance by which the bead trails the trap
 _WAIT = 10.0  # τ/λ
 _USUAL_GAIN = 1.3
+_THEORY = "speed_theory_um_per_s"  # which a pool of runs lacks
 
 
 def _gain(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
@@ -61,15 +63,15 @@ class Ratchet(Protocol):
 
     def schedule(self, clock: Clock, lambda_: float) -> RatchetSchedule:
         stroke, relaxation = clock.sigmas(self.stroke), clock.relaxation(lambda_)
-        if stroke < _SHORTEST_STROKE:
-            shortest = math.ceil(_SHORTEST_STROKE * clock.sigma * 1e9)
+        gain, noise = 0.0 if self.gain == "auto" else self.gain, clock.detector_noise / clock.sigma
+        if stroke < (shortest := shortest_stroke(gain)):
             raise ProtocolError(
                 "stroke",
-                f"a stroke of {stroke:.2g} σ ends before the ratchet is steady. Give at least "
-                f"{_SHORTEST_STROKE:g} sigma ({shortest} nm).",
+                f"a stroke of {stroke:.3g} σ ends before the ratchet is steady. Give at least "
+                f"{shortest:.3g} sigma ({math.ceil(shortest * clock.sigma * 1e9)} nm).",
             )
-        gain, noise = 0.0 if self.gain == "auto" else self.gain, clock.detector_noise / clock.sigma
-        speed = RatchetTheory(relaxation, 1, noise).steady(self.load, gain or _USUAL_GAIN).speed
+        usual = RatchetTheory(relaxation, Dynamics(delay=1), noise)
+        speed = usual.steady(self.load, gain or _USUAL_GAIN).speed
         # A thermal force f over the stroke changes its speed by the share f·(load + speed).
         mean = stroke / max(speed, 1e-12) + 1
         longest = mean + _SPARE_TIME * (self.load + speed) * math.sqrt(2 * mean)
@@ -83,18 +85,19 @@ class Ratchet(Protocol):
             )
         centre = np.append(np.zeros(1 + ticks), np.linspace(stroke, 0, back + 1)) - stroke / 2
         engaged = np.repeat([0.0, 1.0, 0.0], [1, ticks, back + 1])
-        numbers = (np.array(each) for each in (self.load, gain, stroke, noise))
+        numbers = (np.array(each) for each in (self.load, gain, stroke, noise, lambda_))
         return RatchetSchedule(centre, engaged, *numbers, tables=np.zeros((2, 0)))  # type: ignore[misc]
 
     def results(self, trials: Trials, clock: Clock) -> ProtocolResults:
         strokes = trials.observations.only(trials.valid)
-        return StrokeResults(strokes, self.load, self.gain == "auto", clock).results()
+        stroke, searched = clock.sigmas(self.stroke), self.gain == "auto"
+        return StrokeResults(strokes, self.load, stroke, searched, clock).results()
 
     @classmethod
     def combine(cls, outcomes: Sequence[Outcome]) -> ProtocolResults | None:
         """The speed in real time against λ, if the outcomes differ in nothing else."""
         found = [
-            (outcome.lambda_.value, speed, outcome.results.values.get("speed_theory_um_per_s"))
+            (outcome.lambda_.value, speed, outcome.results.table.get(_THEORY, [None])[0])
             for outcome in sorted(outcomes, key=lambda outcome: outcome.lambda_requested)
             if isinstance(speed := outcome.results.values.get("speed_um_per_s"), Measured)
         ]
@@ -105,7 +108,7 @@ class Ratchet(Protocol):
         values, errors = [speed.value for speed in speeds], [speed.error for speed in speeds]
         curves = [
             Curve("measured", lambdas, values, errors),
-            Curve("theory", lambdas, theories),
+            *[Curve("theory", lambdas, theories)] * all(theories),
             Curve("in proportion to λ", lambdas, [values[0] * x / lambdas[0] for x in lambdas]),
         ]
         caption = (

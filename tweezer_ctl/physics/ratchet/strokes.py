@@ -2,37 +2,35 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.ratchet.theory import GAINS, Floats, RatchetTheory
-from tweezer_ctl.physics.rig_model import Dynamics
+from tweezer_ctl.physics.ratchet.counting import Floats
+from tweezer_ctl.physics.ratchet.theory import GAINS, RatchetTheory
 
 SEARCH_ROUNDS = 3
 _BLUR = 0.2  # the share of a filter's delay, and of memory's, that tracing back leaves in doubt
+_PICKED = 1.5  # 1 for a beam that wanders slowly, and more for one that is as fast as the bead
 _SLOPE_ERROR = 0.2  # of theory's slope on a real rig, and so of each correction to the gain
 
 
 @dataclass(frozen=True, eq=False)
 class Strokes:
-    """`sums` has a row for each stroke, over the ticks that count.
-
-    Its columns are the advance of c, the ticks, c − y, the rise of y, and the trap's work.
-    """
+    """`sums` has a row for each stroke, as `sum_strokes` gives it."""
 
     sums: Floats
     gain: float
     loop: RatchetTheory
     finished: NDArray[np.bool_]  # whether the stroke reached its end in time
     example: Floats  # c at each tick of the first stroke
-    rig: Dynamics = field(default_factory=Dynamics)
     scale_error: float = 0.0  # relative, of the unit of power
     gain_error: float = 0.0  # relative, of the detector
     delay_error: float = 0.0  # ticks
+    wander: float = 0.0  # σ rms, by which the detection beam may move
 
     @property
     def work(self) -> Floats:
@@ -68,10 +66,12 @@ class Strokes:
     @property
     def input_bias(self) -> float:
         """What the input power may be off by, as the bead's position at each step is."""
-        r, rig, speed = self.loop.relaxation, self.rig, self._rate(self.sums[:, 0])[0]
+        r, rig, speed = self.loop.relaxation, self.loop.rig, self._rate(self.sums[:, 0])[0]
         # At a step the bead is about 1 σ above the trap, and falls back by r in each tick.
         timing = math.hypot(self.delay_error, _BLUR * (rig.filter_delay + math.sqrt(rig.memory)))
-        return speed * math.hypot(r * timing, self.gain_error * math.sqrt(2 * r))
+        # The ratchet steps when the beam happens to be high, and that still shows a tick later.
+        picked = _PICKED * (self._load()[0] + speed) * self.wander**2
+        return speed * math.hypot(r * timing, self.gain_error * math.sqrt(2 * r), picked)
 
     @property
     def load(self) -> Measured:
@@ -82,7 +82,7 @@ class Strokes:
         (load, by_load), (speed, by_speed) = self._load(), self._rate(self.sums[:, 0])
         found = _measured(load * speed, load * by_speed + speed * by_load)
         # The water's memory adds to the drag, which the load's estimate leaves out.
-        drag = speed * math.sqrt(self.rig.memory / self.sums[:, 1].mean())
+        drag = speed * math.sqrt(self.loop.rig.memory / self.sums[:, 1].mean())
         return found.widened(found.value * self.scale_error, drag * speed)
 
     def _load(self) -> tuple[float, Floats]:
@@ -102,44 +102,12 @@ def _measured(value: float, shares: Floats) -> Measured:
     return Measured(value, math.sqrt(shares @ shares * len(shares) / (len(shares) - 1)))
 
 
-def sum_strokes(
-    centre: Floats,
-    y: Floats,
-    marks: tuple[float, float],
-    load: float,
-    relaxation: float,
-    rig: Dynamics,
-) -> Floats:
-    """The `sums` of strokes. In each row, centre[n] is c once the sample y[n] has been acted on.
+def shortest_stroke(gain: float) -> float:
+    """In σ. The first step from rest is about `gain` σ long, and must end before the count starts.
 
-    A stroke counts from the tick after c passes the first mark, until it passes the second. `y`
-    must go on for as many ticks after `centre` as the delay needs.
+    At this length, the simulated power is under 1% from the steady state's.
     """
-    ticks = centre.shape[1]
-    first = np.count_nonzero(centre <= marks[0], axis=1).clip(max=ticks - 1) + 1
-    stop = np.count_nonzero(centre <= marks[1], axis=1).clip(max=ticks - 1) + 1
-    counts = (np.arange(ticks) >= first[:, None]) & (np.arange(ticks) < stop[:, None])
-    each = np.arange(len(centre))
-    advance = centre[each, stop - 1] - centre[each, first - 1]
-    lag = np.sum(centre - y[:, :ticks], axis=1, where=counts)
-
-    stroke, n = np.nonzero(counts[:, 1:] & (centre[:, 1:] > centre[:, :-1]))
-    n += 1
-    before = centre[stroke, n - 1]
-    step = centre[stroke, n] - before
-    # The sample that caused a step shares its noise, and a filtered one its past. So the bead's
-    # position as the step acts is traced back from the first sample that is clear of both.
-    later = max(math.ceil(rig.signal_delay + rig.filter_delay - 0.25), 1)
-    gap = later - rig.signal_delay
-    x = y[stroke, n + later] * math.exp(relaxation * gap)
-    x -= math.expm1(relaxation * min(gap, 0)) * (before - load)
-    for j in range(math.ceil(gap)):
-        weight = math.exp(relaxation * min(j + 1, gap)) - math.exp(relaxation * j)
-        x -= weight * (centre[stroke, (n + j).clip(max=ticks - 1)] - load)
-    # While a slow AOD makes the step, the bead already follows.
-    work = step * (step / 2 * (1 - relaxation * rig.lag) - (x - before))
-    rise = y[each, stop] - y[each, first]
-    return np.c_[advance, stop - first, lag, rise, np.bincount(stroke, work, len(centre))]
+    return max(4.0, 3 * gain)
 
 
 def search_strokes(trials: int) -> int:

@@ -44,12 +44,13 @@ class RatchetSchedule(Schedule):
     gain: Floats  # 0 until the gain of zero input has been found
     stroke: Floats
     detector_noise: Floats
+    lambda_: Floats
     tables: Floats  # the bead's position from the stroke's start is their sum, at QPD x and y
 
     kind = "ratchet"
     units: ClassVar = {
         **dict.fromkeys(("centre", "stroke", "detector_noise"), "sigma"),
-        **dict.fromkeys(("engaged", "gain"), "1"),
+        **dict.fromkeys(("engaged", "gain", "lambda_"), "1"),
         "load": "kT_lambda/sigma",
         "tables": "output codes",
     }
@@ -64,8 +65,8 @@ class RatchetSchedule(Schedule):
         """The most that a stroke may take. They are rows 1 to this, and the way back follows."""
         return int(self.engaged.sum())
 
-    def loop(self, relaxation: float, delay: float) -> RatchetTheory:
-        return RatchetTheory(relaxation, max(delay, 0), float(self.detector_noise))
+    def loop(self, relaxation: float, rig: Dynamics) -> RatchetTheory:
+        return RatchetTheory(relaxation, rig, float(self.detector_noise), float(self.lambda_))
 
     def pilot_trials(self, trials: int) -> int:
         return 0 if self.gain else SEARCH_ROUNDS * search_strokes(trials)
@@ -79,7 +80,7 @@ class RatchetSchedule(Schedule):
 
     def setpoints(self, tuned: TunedRig) -> Drive:
         rig, tuning, sigma = tuned.rig, tuned.tunings[0], tuned.calibration.clock.sigma
-        reading, tables = _tables(tuned, sigma * self.centre[0], sigma * (self.stroke + 8))
+        reading, tables = _tables(tuned, sigma * self.centre[0], sigma * float(self.stroke + 8))
         gain = round(RATCHET_GAIN_ONE * float(self.gain or tuning.ratchet_gain))
         applied = replace(self, gain=np.array(gain / RATCHET_GAIN_ONE), tables=tables)
         words = setpoints(
@@ -135,10 +136,13 @@ class RatchetSchedule(Schedule):
                 f"a delay of {delay:.2f} ticks is {relaxation * delay:.2f} of the bead's "
                 f"relaxation time, and the ratchet needs it under {_LONGEST_DELAY}. Lower λ."
             )
-        if not self.gain and self.loop(relaxation, delay).zero_input_gain(float(self.load)) is None:
+        ideal = self.loop(
+            relaxation, Dynamics(min(delay, 1))
+        )  # the search itself tries the real one
+        if not self.gain and ideal.zero_input_gain(float(self.load)) is None:
             return "gain", (
-                f"no gain gives zero input, with a detector noise of {self.detector_noise:.2g} σ "
-                f"and a delay of {delay:.2f} ticks. Give the gain as a number, such as 1."
+                f"no gain gives zero input, with a detector noise of {self.detector_noise:.2g} σ. "
+                "Give the gain as a number, such as 1."
             )
         return None
 
@@ -170,9 +174,9 @@ class RatchetSchedule(Schedule):
         """The trap's work over the counted part of a stroke. The bead has no mean path."""
         rig, load, work, error = rig or Dynamics(), float(self.load), 0.0, 0.0
         if self.gain:
-            steady = self.loop(relaxation, rig.signal_delay).steady(load, float(self.gain))
+            steady = self.loop(relaxation, rig).steady(load, float(self.gain))
             time = (1 - COUNTED_FROM) * float(self.stroke) / steady.speed
-            work, error = time * steady.input_power, time * steady.input_error(relaxation, rig)
+            work, error = time * steady.input_power, time * steady.speed * steady.error / 3
         unknown = np.full(self.steps, np.nan)
         return Theory(unknown, unknown, np.linspace(0, work, self.steps), error)
 
