@@ -25,6 +25,7 @@ _LAGS = (1, 4)  # ticks. The difference of the two mean squared steps is free of
 _BLOCKS = 40
 _SOFTEST = 4  # times the gain's error, which then is a third of the variance
 _NEARLY_UNSTABLE = 0.7
+_UNSEEN = 2.5e-9  # m rms of pointing noise and hum, which the calibration may well have missed
 
 
 def measure_y_axis(
@@ -111,14 +112,13 @@ def tune_plane(
     )
     loop = calibrated_loop(calibration, replace(tuning, plane=plane))
     _refuse_if_unstable(probe, loop, schedule, tuning)
-    if model.disturbance:
-        stray = stray_in_plane(calibration, played) * (played / clock.sigma) ** 2
-        open_loop = replace(loop, rates=loop.rates / factors, noise=math.sqrt(stray), leak=0.0)
-        seen = positions / clock.sigma, traps / clock.sigma
-        disturbed = disturbed_covariance(
-            *seen, open_loop, loop, schedule.matrix, model.disturbance / clock.sigma
-        )
-        plane = replace(plane, disturbed=disturbed)
+    stray = stray_in_plane(calibration, played) * (played / clock.sigma) ** 2
+    open_loop = replace(loop, rates=loop.rates / factors, noise=math.sqrt(stray), leak=0.0)
+    rms = model.disturbance / clock.sigma, max(model.disturbance, _UNSEEN) / clock.sigma
+    seen = positions / clock.sigma, traps / clock.sigma
+    plane = replace(
+        plane, disturbed=disturbed_covariance(*seen, open_loop, loop, schedule.matrix, rms)
+    )
     return replace(tuning, plane=plane)
 
 

@@ -25,13 +25,13 @@ def disturbed_covariance(
     open_loop: PlaneLoop,
     loop: PlaneLoop,
     matrix: Floats,
-    disturbance: float,
+    rms: tuple[float, float],
 ) -> tuple[Measured, ...]:
     """Its xx, xy and yy in `loop`, from a trace with no feedback that has a row for each axis.
 
     It is what neither the trap nor the water explains of that trace. The `noise` of `open_loop` is
     what the trace's `trap` does not show. A weak trap hides the disturbance in its own motion, and
-    a guess from its rms, `disturbance`, then counts for more.
+    a guess then counts for more. That is from `rms`: what is known of it, and what it may be.
     """
     ticks = fft.prev_fast_len(position.shape[1], real=True)
     omega = 2 * np.pi * fft.rfftfreq(ticks)
@@ -47,10 +47,11 @@ def disturbed_covariance(
     variance = (squares / 2 + (_MODEL_ERROR * expected.sum(axis=0)) ** 2) * (2 / ticks) ** 2
     found = (seen - expected).sum(axis=0) * 2 / ticks
 
-    static = passed_through(np.linalg.inv(loop.lead @ matrix), disturbance**2 * np.eye(2))
-    guess = _USUAL_SHARE * static
-    spread = _SHARE_SCATTER * np.sqrt(np.outer(np.diag(static), np.diag(static)))
-    weight = spread**2 / (spread**2 + variance)
+    static = passed_through(np.linalg.inv(loop.lead @ matrix), np.eye(2))
+    guess = _USUAL_SHARE * rms[0] ** 2 * static
+    spread = _SHARE_SCATTER * rms[1] ** 2 * np.sqrt(np.outer(np.diag(static), np.diag(static)))
+    # One weight for all three entries, so that they stay those of one matrix.
+    weight = np.trace(spread**2) / np.trace(spread**2 + variance)
     value = guess + weight * (found - guess)
-    error = np.hypot(np.sqrt(weight * variance), _CHANGE * value)
+    error = np.sqrt(weight**2 * variance + ((1 - weight) * spread) ** 2 + (_CHANGE * value) ** 2)
     return tuple(Measured(value[place], error[place]) for place in ((0, 0), (0, 1), (1, 1)))
