@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from tweezer_ctl.analysis.scale import Scale
 
 _CHANNELS = "qpd_x", "qpd_y", "qpd_sum"
-_BEYOND_CHANCE = 2.5  # standard errors
+_BEYOND_CHANCE, _BEYOND_DOUBT = 2.5, 4.5  # standard errors
 _STRAY_ERROR = 0.3  # as in the tuning
 _NOISE_ERROR = 0.1  # of the detector's noise, which is measured along x alone
 _OWN_CALIBRATION = (
@@ -69,7 +69,7 @@ def observe_plane(scale: "Scale") -> PlaneAverages:
         schedule.matrix,
         loop,
         _doubts(loop, calibration, tuning, schedule),
-        _offset_variance(scale, loop, calibration.clock.sigma, tuning.lambda_.value),
+        *_offset(scale, loop, calibration.clock.sigma, tuning.lambda_.value),
         *_disturbed(tuning),
         [_OWN_CALIBRATION] * (calibration is not scale.calibration),
     )
@@ -91,8 +91,11 @@ def _brightness(scale: "Scale", tuning: Tuning, mean_sum: float) -> float:
     return volts / model.usual_sum - model.sum_leak * (light - 1)
 
 
-def _offset_variance(scale: "Scale", loop: PlaneLoop, sigma: float, lambda_: float) -> Floats:
-    """What measuring the offset adds by chance or, if that is more, what it was seen to miss."""
+def _offset(scale: "Scale", loop: PlaneLoop, sigma: float, lambda_: float) -> tuple[Floats, bool]:
+    """What measuring the offset adds by chance or, if that is more, what it was seen to miss.
+
+    The second value says whether it plainly missed more.
+    """
     layout, tick = scale.setup.layout, scale.clock.tick
     counts = np.bincount(scale.trials["part"][scale.valid])
     follower = scale.schedule.least_priming, SECONDS_AHEAD, plane_memory(lambda_)
@@ -101,10 +104,11 @@ def _offset_variance(scale: "Scale", loop: PlaneLoop, sigma: float, lambda_: flo
     added = loop.thermal_force * (share - 1) / (counts.sum() * layout.ticks)
     ticks, left = read_offset_left(scale.group)
     if not len(ticks):
-        return added
+        return added, False
     missed = np.average(left, axis=0, weights=ticks) ** 2 / sigma**2
     chance = np.diag(loop.thermal_force) * share / ticks.sum()
-    return added + np.diag((missed - chance) * (missed > _BEYOND_CHANCE**2 * chance))
+    added += np.diag((missed - chance) * (missed > _BEYOND_CHANCE**2 * chance))
+    return added, bool((missed > _BEYOND_DOUBT**2 * chance).any())
 
 
 def _doubts(

@@ -33,6 +33,7 @@ class PlaneAverages:
     doubts: list[PlaneLoop] = field(default_factory=list)  # each is one standard error off
     offset_variance: Floats = field(default_factory=lambda: np.zeros((2, 2)))
     """What the detector's offset adds to the covariance of the trap's mean place. It may be < 0."""
+    offset_wanders: bool = False
     disturbed: Floats = field(default_factory=lambda: np.zeros((2, 2)))  # added to the covariance
     disturbed_error: Floats = field(default_factory=lambda: np.zeros((2, 2)))
     warnings: list[str] = field(default_factory=list)
@@ -103,7 +104,8 @@ class PlaneAverages:
         shifts = [loop.covariance(self.matrix) - modelled for loop in self.doubts]
         shifts.append(self.disturbed_error)
         variance = self.covariance_variance(self.ticks) + sum(shift**2 for shift in shifts)
-        return self.covariance - drift - self.excess, np.sqrt(variance)
+        inverse, errors = self.covariance - drift - self.excess, np.sqrt(variance)
+        return (inverse + inverse.T) / 2, (errors + errors.T) / 2  # symmetric to the last bit
 
     def covariance_variance(self, ticks: float) -> Floats:
         """Of each entry of a covariance that is taken over this long, by chance alone."""

@@ -89,8 +89,9 @@ class LinearSystem(Protocol):
             cells = [cell for row in values["inverse"] for cell in row]
             warnings += _disagreement("inverse", cells, inverted.ravel())
         curves = _Convergence(seen, exact, clock.tick)
-        values[_TIME] = None if curves.drifts() else curves.time_to(0.01)
-        if curves.drifts():
+        drifts = seen.offset_wanders or curves.drifts()
+        values[_TIME] = None if drifts else curves.time_to(0.01)
+        if drifts:
             warnings.append(
                 "the solution's error falls more slowly than 1/√t, because the detector's offset "
                 "wanders. Its error includes that. A stiffer matrix suffers less."
