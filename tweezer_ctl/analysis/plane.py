@@ -139,12 +139,11 @@ def _doubts(
         loop.thermal[0, 0] * y_axis.diffusion_xy.error * (units[1] + units[2]),
     ]
     stray = _STRAY_ERROR * stray_in_plane(calibration, plane.noise)
-    shaking = math.hypot(stray, model.variance_error * loop.rates[0])
     return [
         *(replace(loop, gain=loop.gain + error) for error in gains),
         *(replace(loop, rates=loop.rates + error) for error in rates),
         *(replace(loop, thermal=loop.thermal + error) for error in diffusions),
-        replace(loop, noise=loop.noise * math.sqrt(1 + shaking)),
+        replace(loop, noise=loop.noise * math.sqrt(1 + stray)),
         replace(loop, dynamics=replace(dynamics, delay=dynamics.delay + model.delay_error)),
         replace(loop, detector_noise=loop.detector_noise * (1 + _NOISE_ERROR)),
     ]
