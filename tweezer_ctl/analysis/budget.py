@@ -2,16 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tweezer_ctl.analysis.tuned import TunedScale
 from tweezer_ctl.physics.protocols.schedule import Floats, TrapSchedule, VirtualSchedule
 from tweezer_ctl.physics.scaling import softened_by
-
-if TYPE_CHECKING:
-    from tweezer_ctl.analysis.scale import Scale
-
 
 _ENOUGH_WAITS = 30
 _SOFTENING = 0.1  # the share by which its measures differ: the mean slope, and the response
@@ -35,8 +31,13 @@ class Budget:
         halves = ((forward - reverse) / 2 for forward, reverse in self.shifts.values())
         return math.hypot(delta_f * self.temperature, self.uneven, *halves)
 
+    def floor(self, delta_f: float) -> float:
+        """The part of `of_delta_f` that no number of trials lowers: all but the offset's."""
+        lasting = {name: s for name, s in self.shifts.items() if not name.startswith("offset")}
+        return replace(self, shifts=lasting).of_delta_f(delta_f)
 
-def temperature_error(scale: "Scale") -> float:
+
+def temperature_error(scale: TunedScale) -> float:
     """Relative, in any one of the states that were tuned."""
     tunings = scale.setup.tunings
     ratios = np.array([(t.variance_ratio.value - 1, t.variance_ratio.error) for t in tunings])
@@ -45,7 +46,7 @@ def temperature_error(scale: "Scale") -> float:
     return math.hypot(math.sqrt(np.mean(np.sum(ratios**2, axis=1))), drift)
 
 
-def stiffness_error(scale: "Scale") -> float:
+def stiffness_error(scale: TunedScale) -> float:
     """Relative, in any one of the states that were tuned, against the others."""
     tunings = scale.setup.tunings
     reached = [tuning.lambda_.value / tuning.lambda_requested for tuning in tunings]
@@ -61,7 +62,7 @@ def offset_error(values: Floats, errors: Floats) -> float:
     return math.sqrt(max(scatter, 1) / np.sum(errors**-2))
 
 
-def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
+def trap_budget(scale: TunedScale, schedule: TrapSchedule) -> Budget:
     """Each error moves the positions that the work is computed from, about those of theory."""
     calibration, trials = scale.calibration, scale.trials
     values, errors = scale.meter.wait_offsets(trials)
@@ -108,7 +109,7 @@ def trap_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
     return Budget(named, temperature, uneven, min(excess, 1))
 
 
-def cycle_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
+def cycle_budget(scale: TunedScale, schedule: TrapSchedule) -> Budget:
     """The work is the small difference of two strokes, or of two heats, that were tuned apart."""
     budget, theory = trap_budget(scale, schedule), scale.theory()
     heats = schedule.stiffness[1:] * np.diff(theory.variance, append=theory.variance[0]) / 2
@@ -121,7 +122,7 @@ def cycle_budget(scale: "Scale", schedule: TrapSchedule) -> Budget:
     return replace(budget, shifts=shifts, temperature=0.0)
 
 
-def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
+def virtual_budget(scale: TunedScale, schedule: VirtualSchedule) -> Budget:
     """A wrong offset adds a tilt to the potential, and a wrong gain a parabola.
 
     What the loop delay still adds is not corrected, so all of its effect counts as an error.
@@ -129,18 +130,9 @@ def virtual_budget(scale: "Scale", schedule: VirtualSchedule) -> Budget:
     clock = scale.clock
     seconds = scale.valid.sum() * scale.setup.layout.ticks * clock.tick
     tilt = math.sqrt(2 * clock.tau / seconds) / scale.setup.lambda_.value
-    change = schedule.boltzmann(-1) - schedule.boltzmann(0)
-    offset = tilt * float(change @ schedule.grid)
-    gain = scale.calibration.detector_gain.relative_error * float(change @ schedule.grid**2) / 2
-    relaxation, ticks = scale.relaxation, scale.calibration.signal_delay
-    rise = schedule.energy(schedule.grid, -1) - schedule.energy(schedule.grid, 0)
-    delay = sum(
-        float(
-            schedule.boltzmann(row) @ (rise * schedule.added_by_delay(row, relaxation, ticks.value))
-        )
-        / 2
-        for row in (0, -1)
-    )
+    ticks = scale.calibration.signal_delay.value
+    moved, widened, delay = schedule.feedback_errors(scale.relaxation, ticks)
+    offset, gain = tilt * moved, scale.calibration.detector_gain.relative_error * widened
     shifts = {"offset": (offset, -offset), "gain": (gain, -gain), "delay": (delay, -delay)}
     # The noise is right for the wells, and too much for the slower passages between them.
     heat = scale.calibration.slow_heat(scale.setup.lambda_.value, schedule.curvature)

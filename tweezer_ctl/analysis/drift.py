@@ -1,27 +1,23 @@
 """The detector's offset through a run, from the waits between trials."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from tweezer_ctl.analysis.tuned import TunedScale
 from tweezer_ctl.physics.protocols.schedule import Floats
-
-if TYPE_CHECKING:
-    from tweezer_ctl.analysis.scale import Scale
 
 _BINS_A_WINDOW = 10
 
 
-def fixed_offset(scale: "Scale") -> Floats:
+def fixed_offset(scale: TunedScale) -> Floats:
     """For each trial, in metres, where the set-points made up for the drift as the run went."""
     return np.full(len(scale.trials), scale.setup.origin)
 
 
-def offset_from_waits(scale: "Scale") -> Floats:
+def offset_from_waits(scale: TunedScale) -> Floats:
     """For each trial, in metres, from the waits around it. Each part of the run stands alone."""
     trials, offset = scale.trials, fixed_offset(scale)
     values, errors = scale.meter.wait_offsets(trials)
-    weights, window = scale.valid / errors**2, float(scale.group.file.attrs["offset_window_s"])
+    weights, window = scale.valid / errors**2, scale.offset_window
     for part in np.unique(trials["part"][scale.valid]):
         rows = trials["part"] == part
         offset[rows] = smooth(trials["start_time"][rows], values[rows], weights[rows], window)

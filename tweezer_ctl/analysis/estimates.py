@@ -26,6 +26,13 @@ class WorkResult:
     work_errors: dict[str, float] = field(default_factory=dict)  # what makes up mean_work's
     mean_reverse_work: Measured | None = None
     delta_f: FreeEnergy = field(default_factory=FreeEnergy)
+    bar_floor: float = 0.0  # the part of BAR's error that is the calibration's, and stays
+
+    def trials_factor(self, precision: float) -> float | None:
+        """The trials that give BAR this error, over those at hand. None if no number does."""
+        if not self.delta_f.bar or precision <= self.bar_floor:
+            return None
+        return (self.delta_f.bar.error**2 - self.bar_floor**2) / (precision**2 - self.bar_floor**2)
 
     def work_to_json(self) -> dict[str, Any]:
         return {
@@ -66,6 +73,7 @@ def add_estimates(
     scale_error = math.hypot(0.02, budget.temperature, budget.excess_variance)
     found = estimate(forward, reverse, scale_error=scale_error)
     result.delta_f = _widened(found, budget, mean.value)
+    result.bar_floor = budget.floor(found.bar.value) if found.bar else 0.0
 
 
 def disagree(first: Measured, second: Measured, allowed: float = 0.0) -> bool:

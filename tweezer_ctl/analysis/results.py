@@ -39,6 +39,7 @@ class ScaleResult(WorkResult):
     true_delta_f: float | None  # None if the protocol has no ΔF
     closed_form_work: float | None
     theory_variance: float = 1.0  # what `variance_ratio` should be, which `scaling` changes
+    precision: float | None = None  # that the config asked of ΔF
     landscape: Landscape | None = None
     experiment: ProtocolResults | None = None
     protocol: Protocol | None = None  # that gave `experiment`, if its code is at hand
@@ -48,6 +49,12 @@ class ScaleResult(WorkResult):
     def does_work(self) -> bool:
         """False if the potential stands still."""
         return self.theory_work not in (None, Measured(0, 0))
+
+    @property
+    def is_precise(self) -> bool:
+        """Whether BAR has the precision that was asked for."""
+        bar = self.delta_f.bar
+        return bool(bar and self.precision and bar.error <= self.precision)
 
     @property
     def outcome(self) -> Outcome | None:
@@ -98,6 +105,12 @@ class ScaleResult(WorkResult):
                 "delta_f": self.true_delta_f,
             },
         }
+        if self.precision:
+            document["precision"] = {
+                "asked": self.precision,
+                "reached": self.is_precise,
+                "floor": self.bar_floor if self.delta_f.bar else None,
+            }
         if landscape := self.landscape:
             document["landscape"] = {
                 "largest_deviation": to_json(landscape.largest_deviation),

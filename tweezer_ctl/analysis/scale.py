@@ -15,12 +15,12 @@ from hal.words import CODE_MAX, CODE_MIN
 from tweezer_ctl.analysis.budget import stiffness_error, temperature_error
 from tweezer_ctl.analysis.methods import METHODS
 from tweezer_ctl.analysis.trial_table import scale_to_xarray
-from tweezer_ctl.analysis.work import WorkMeter
+from tweezer_ctl.analysis.tuned import TunedScale
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.heating import disturbance_error
 from tweezer_ctl.physics.protocols.moments import Conditions
-from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.physics.rig_model import Codes
 from tweezer_ctl.physics.trial import windows
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
@@ -33,7 +33,7 @@ _BATCH_FRAMES = 2**18
 _SAMPLES = 12
 
 
-class Scale:
+class Scale(TunedScale):
     """The trials of one λ. Arrays have one entry for each trial, in the order they were run.
 
     Work is in kT_λ, positions are in metres, and times are in seconds.
@@ -42,15 +42,12 @@ class Scale:
     def __init__(self, run: "Run", group: h5py.Group) -> None:
         if not (run.calibration and run.own_calibration):
             raise KeyError("calibration/record")  # it is journalled before any λ
-        self._group, self.calibration, self.run = group, run.calibration, run
+        self._group, self.run = group, run
         setup, schedule = read_scale(group)
-        self.setup, self.schedule = _converted(
-            setup, schedule, run.own_calibration, run.calibration
-        )
+        converted = _converted(setup, schedule, run.own_calibration, run.calibration)
+        window = float(run.file.attrs["offset_window_s"])
+        super().__init__(*converted, run.calibration, run.rig, window)
         self.methods = METHODS[self.schedule.kind]
-        self.meter = WorkMeter(self.setup, self.schedule, self.calibration, run.rig)
-        self.clock = self.calibration.clock
-        self.relaxation = self._relaxation(1.0)  # λΔt/τ
         self._record = str(run.file.attrs["record"])
         self.recorded = setup.layout.recorded(self._record)
         count, frames = len(group["direction"]), group["frames"]
@@ -213,14 +210,6 @@ class Scale:
         x -= (offset / sigma)[:, None]
         return x
 
-    def theory(self, reverse: bool = False, factor: float = 1.0) -> Theory:
-        """The calibrated rig at the measured λ times `factor`, with this schedule and wait."""
-        schedule = self.schedule.reversed() if reverse else self.schedule
-        relaxation = self._relaxation(self.drift * factor)
-        return schedule.theory(
-            relaxation, self.setup.layout.waits, self.calibration.rig_model.dynamics
-        )
-
     def forget(self) -> None:
         """Free the arrays of this λ, apart from work that would have to be computed again."""
         for name in (
@@ -231,11 +220,6 @@ class Scale:
             *["work"] * self._has_stored_work,
         ):
             vars(self).pop(name, None)
-
-    def _relaxation(self, factor: float) -> float:
-        """In water as warm as the light of row 0 makes it."""
-        k = self.setup.tunings[0].stiffness
-        return self.clock.relaxation(self.setup.lambda_.value * factor * k) / k
 
     @property
     def _has_stored_work(self) -> bool:

@@ -77,6 +77,7 @@ def _summarise_scale(scale: Scale) -> ScaleResult:
         true_delta_f=scale.schedule.delta_f() if setup.has_delta_f else None,
         closed_form_work=setup.closed_form_work,
         theory_variance=wider,
+        precision=setup.precision,
         landscape=scale.methods.landscape(scale, scale.schedule),
     )
     if not scale.schedule.is_static:
@@ -129,7 +130,20 @@ def _doubts(result: ScaleResult, scale: Scale, variance: Measured) -> list[str]:
             f"the trap was clamped in {result.clamped_ticks:,} ticks. "
             "Raise device.limits.max_deflection."
         )
+    if result.precision and recorded >= result.trials_requested and not result.is_precise:
+        doubts.append(_short_of(result.precision, result))
     return doubts + against_theory(result)
+
+
+def _short_of(precision: float, result: ScaleResult) -> str:
+    missed = f"ΔF has not reached the precision of {precision:g} kT"
+    if not (bar := result.delta_f.bar):
+        return f"{missed}, as BAR gives no estimate."
+    missed += f": BAR's error is {bar.error:.3g} kT"
+    if not (factor := result.trials_factor(precision)):
+        return f"{missed}, and the calibration alone leaves {result.bar_floor:.2g} kT."
+    more = float(f"{1.1 * (factor - 1) * result.trials:.2g}")
+    return f"{missed}. It needs about {max(more, 10):,.0f} more trials, which --add-trials gives."
 
 
 def against_theory(result: ScaleResult) -> list[str]:

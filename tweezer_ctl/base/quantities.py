@@ -44,6 +44,7 @@ _SPELLINGS = {
     "kT": "kBT k_BT",
     "sigma": "σ sigmas",
     "tau": "τ taus",
+    "relaxations": "relaxation",
 }
 _CANONICAL = {other: unit for unit, others in _SPELLINGS.items() for other in others.split()}
 
@@ -87,6 +88,7 @@ _DIMENSIONS = {
     "angle": _table("8 deg", "deg", {"deg": 0}),
     "length in sigma": _table("5 sigma", "sigma", {"sigma": 0}),
     "time in tau": _table("1 tau", "tau", {"tau": 0}),
+    "time in relaxations": _table("5 relaxations", "relaxations", {"relaxations": 0}),
 }
 
 

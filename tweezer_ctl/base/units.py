@@ -74,20 +74,27 @@ class Span:
         return self.value >= 0 if zero == 0 else NotImplemented
 
 
+class Relaxations(Span):
+    """A time in the scaled trap's own relaxation time, τ/λ."""
+
+
 @dataclass(frozen=True)
 class _SpanOf:
     absolute: str
     relative: str
+    scaled: tuple[str, ...] = ()  # the dimension of `Relaxations`, if they will do
 
     def _parse(self, text: object) -> Span:
         if isinstance(text, Span):
             text = self._format(text)
-        value, found = parse_either(text, self.absolute, self.relative)
+        value, found = parse_either(text, self.absolute, self.relative, *self.scaled)
         if value < 0 and self.absolute == "time":
             raise ValueError(f"'{text}' is negative, and a duration cannot be. Remove the sign.")
-        return Span(value, found == self.relative)
+        return (Relaxations if found in self.scaled else Span)(value, found != self.absolute)
 
     def _format(self, span: Span) -> str:
+        if isinstance(span, Relaxations):
+            return format_quantity(span.value, "time in relaxations")
         return format_quantity(span.value, self.relative if span.relative else self.absolute)
 
     def __get_pydantic_core_schema__(self, source: Any, inner: GetCoreSchemaHandler) -> CoreSchema:
@@ -101,6 +108,7 @@ class _SpanOf:
 
 Distance = Annotated[Span, _SpanOf("length", "length in sigma")]  # m, or σ
 Duration = Annotated[Span, _SpanOf("time", "time in tau")]  # s, or τ
+Wait = Annotated[Span, _SpanOf("time", "time in tau", ("time in relaxations",))]  # or τ/λ
 
 
 def _number(value: Any) -> int | float:

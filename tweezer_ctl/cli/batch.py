@@ -15,7 +15,7 @@ from tweezer_ctl.config.plan.limits import Findings
 from tweezer_ctl.experiment.batch import Batch, BatchResults, run_planned
 from tweezer_ctl.experiment.batch.results import by_run
 from tweezer_ctl.experiment.job import Job
-from tweezer_ctl.experiment.sequencer.forecast import RunCost
+from tweezer_ctl.experiment.sequencer.forecast import RunCost, expected_plan
 from tweezer_ctl.rig import StopRequest
 from tweezer_ctl.storage.runfile.labels import Labels
 
@@ -57,16 +57,17 @@ def _describe(job: Job, cost: RunCost) -> dict[str, Any]:
         "status": "complete" if job.progress.complete else "planned",
         **vars(Labels.of(job.config)),
         "calibrates": cost.calibrates,
-        **dry_run.describe_plan(job.plan(), cost),
+        **dry_run.describe_plan(job, cost),
     }
 
 
 def _planned_row(job: Job, cost: RunCost) -> list[str | None]:
     config, progress = job.config, job.progress
+    likely = sum(scale.trials for scale in expected_plan(config, job.plan(), progress).scales)
     return [
         job.path.name,
         ", ".join(f"{lambda_:g}" for lambda_ in config.lambdas),
-        f"{sum(progress.asked(config)) - sum(progress.held(config)):,}",
+        f"{likely - sum(progress.held(config)):,}",
         None if progress.complete else "new" if cost.calibrates else "reused",
         dry_run.span(cost.rig_seconds),
         f"{cost.file_bytes / 1e6:,.0f}",

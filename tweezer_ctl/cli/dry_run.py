@@ -1,5 +1,6 @@
 """`tweezer run --dry-run`: the plan, its cost and its limits. No device is opened."""
 
+import math
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
 from tweezer_ctl.config.plan.errors import delta_f_error, offset_warnings
 from tweezer_ctl.config.plan.limits import Findings, check_limits
+from tweezer_ctl.config.plan.precision import calibration_floor, precision_warnings
 from tweezer_ctl.experiment.job import SPARE_DISK, Job, single_job
-from tweezer_ctl.experiment.sequencer.forecast import RunCost
+from tweezer_ctl.experiment.sequencer.forecast import RunCost, expected_plan
 from tweezer_ctl.physics.rig_model import Dynamics
 from tweezer_ctl.storage import require_space
 
@@ -32,7 +34,7 @@ def show_plan(
         problems.append(str(error))
     plan, cost, findings = job.plan(), job.cost(), findings_of(job)
     findings.problems += problems + space_problems(job.path.parent, cost.disk_bytes)
-    document = describe_plan(plan, cost)
+    document = describe_plan(job, cost)
     if as_json:
         print_json(with_verdict(document, findings))
     else:
@@ -50,6 +52,7 @@ def findings_of(job: Job) -> Findings:
     if config.device.card() and config.device.seed is not None:
         message = "every run with this seed gets the same noise. Delete it, unless you mean that."
         findings.warnings.append(config.problem(("device", "seed"), message))
+    findings.warnings += precision_warnings(config, job.plan())
     for scale in plan.scales:
         found = offset_warnings(scale, plan.clock)
         findings.warnings += [f"At λ = {scale.factor:g}: {text}" for text in found]
@@ -64,8 +67,20 @@ def space_problems(folder: Path, disk_bytes: float) -> list[str]:
     return []
 
 
-def describe_plan(plan: Plan, cost: RunCost) -> dict[str, Any]:
-    return describe_cost(cost) | {"scales": [_describe(scale, plan) for scale in plan.scales]}
+def describe_plan(job: Job, cost: RunCost) -> dict[str, Any]:
+    most = job.plan()
+    likely = expected_plan(job.config, most, job.progress)
+    scales = [_describe(scale, likely) for scale in likely.scales]
+    for described, scale in zip(scales, most.scales, strict=True):
+        if scale.precision:
+            floor = calibration_floor(job.config, most, scale)
+            described["delta_f_error"] = math.hypot(described["delta_f_error"] or 0, floor)
+            described["precision"] = {
+                "asked": scale.precision,
+                "floor": floor,
+                "most_trials": scale.trials,
+            }
+    return describe_cost(cost) | {"scales": scales}
 
 
 def describe_cost(cost: RunCost) -> dict[str, Any]:
@@ -99,6 +114,11 @@ def _print_plan(
     )
     titles = ("λ", "trials", "wait (ticks)", "steps", "noise (nm)", "mean work", "error of ΔF")
     print_table((*titles, "rig time"), [_row(scale) for scale in scales])
+    if precision := plan.scales[0].precision:
+        click.echo(
+            f"These are the trials that {precision:g} kT is likely to take. The disk is counted "
+            f"for the most that 'trials' allows, which take {span(plan.trial_seconds)}."
+        )
     if job.progress.parts:
         held = sum(job.progress.held(config))
         click.echo(f"{job.path} holds {held:,} of these trials. What is left takes:")
@@ -126,7 +146,7 @@ def _describe(scale: ScalePlan, plan: Plan) -> dict[str, Any]:
         "steps": schedule.steps,
         "noise_nm": noise * plan.clock.sigma * 1e9,
         "mean_work": mean_work,
-        "delta_f_error": delta_f_error(scale, plan.clock, mean_work),
+        "delta_f_error": delta_f_error(scale, plan.clock, plan.loop_delay, mean_work),
         "rig_time_s": scale.ticks * plan.clock.tick,
     }
 

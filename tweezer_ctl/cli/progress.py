@@ -1,5 +1,6 @@
 """Progress on standard error: a bar in a terminal, and a line for each stage in a log."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ from tweezer_ctl.rig.observer import Observer
 
 _REFRESH = 0.2  # s
 _LOG_EVERY = 60.0  # s
+_LOGGED_FALL = 0.6  # a log gets a line whenever the error of ΔF has fallen to this share
 
 
 class ProgressObserver(Observer):
@@ -30,6 +32,7 @@ class ProgressObserver(Observer):
         self.name, self.log_stages = "Starting", False
         self.done = self.total = 0.0
         self.count = ""  # of the trials, while they are played
+        self._logged_error = math.inf
         self._logged = time.monotonic()
         self._tick, self._real_time, self._began = 0.0, False, 0.0
 
@@ -39,10 +42,17 @@ class ProgressObserver(Observer):
 
     def stage(self, name: str) -> None:
         self.name, self.count = name, ""
+        self._logged_error = math.inf
         self._log()
 
     def trials_recorded(self, done: int, total: int) -> None:
         self.count = f", {done:,} done"
+
+    def precision(self, error: float, asked: float) -> None:
+        self.count = f"{self.count.partition(', ΔF')[0]}, ΔF ± {error:#.3g} kT"
+        if error < _LOGGED_FALL * self._logged_error:
+            self._logged_error = error
+            self._log()
 
     def _log(self) -> None:
         self._logged = time.monotonic()

@@ -12,6 +12,7 @@ from tweezer_ctl.base.errors import InputError, TweezerError
 from tweezer_ctl.calibration.nominal import nominal_plan
 from tweezer_ctl.config import ConfigLike, load_config
 from tweezer_ctl.config.plan.limits import check_limits
+from tweezer_ctl.config.plan.precision import precision_warnings
 from tweezer_ctl.experiment.building import building
 from tweezer_ctl.experiment.job import SPARE_DISK, Job, single_job
 from tweezer_ctl.experiment.outputs import made_if_used, names_folder
@@ -75,6 +76,8 @@ def carry_out(
 def _record(job: Job, observer: Observer, stop: StopRequest) -> Outcome:
     path, cost = job.path, job.cost()
     require_space(path.parent, SPARE_DISK * cost.disk_bytes)
+    for warning in precision_warnings(job.config, job.plan()):
+        observer.message(f"warning: {warning}")
     with stoppable(stop, observer, path):
         recording = Recording(job.config, path, RUN, job.progress, observer, stop, job.sharing)
         outcome = recording.make(lambda sequence: sequence.run(cost.rig_seconds), job.plan())

@@ -1,6 +1,7 @@
 """The faults that a run can name, and which of them it can carry on through."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -88,6 +89,7 @@ class AlarmLog:
         self.patience = patience
         self.reports = 0
         self.latest: Alarm | None = None
+        self.recent: deque[Alarm] = deque(maxlen=64)  # more than the reports of any one chunk
         self.record: Callable[[Alarm], None] = lambda alarm: None  # given every report
         self._announce = announce
         self._ongoing: dict[str, tuple[Alarm, float]] = {}  # first report, and the latest stop
@@ -96,6 +98,7 @@ class AlarmLog:
     def report(self, alarm: Alarm) -> None:
         self.reports += 1
         self.latest = alarm
+        self.recent.append(alarm)
         first, stop = self._ongoing.get(alarm.kind, (alarm, -math.inf))
         if alarm.start > stop + _JOINED:
             first = alarm

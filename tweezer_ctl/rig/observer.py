@@ -38,6 +38,9 @@ class Observer:
     def trials_recorded(self, done: int, total: int) -> None:
         """How many of this λ's trials the run holds, with those of its earlier parts."""
 
+    def precision(self, error: float, asked: float) -> None:
+        """The error of this λ's ΔF so far, and the one at which it will stop, in kT_λ."""
+
     def work(self, work: "np.ndarray", direction: "np.ndarray") -> None:
         """Provisional work of the latest trials, in kT_λ, with +1 or −1 for each."""
 

@@ -25,7 +25,7 @@ CALIBRATION = {
 AT_REST = {"stationary", "drift", "headroom"}
 WITH_WORK = AT_REST | {
     "position-density", "mean-position", "work-distributions", "mean-work", "crossing", "crooks",
-    "jarzynski", "uncertainty", "stepping",
+    "jarzynski", "uncertainty", "precision", "stepping",
 }  # fmt: skip
 
 

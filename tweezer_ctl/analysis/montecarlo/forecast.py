@@ -126,6 +126,11 @@ def simulate(
     warnings = list(findings.warnings)
     if config.sweep:
         warnings.append("The config has a sweep, and only its first run is simulated.")
+    if plan.scales[0].precision:
+        warnings.append(
+            f"Each repeat has all {config.protocol.trials:,} trials. For the time after which a "
+            "run stops at its precision, see 'tweezer-run --dry-run'."
+        )
     if repeats < _FEW_REPEATS:
         warnings.append(f"With only {repeats} repeats, the errors are themselves rough.")
     protocol = config.protocol
@@ -177,7 +182,7 @@ class _Campaign:
             self.plan.loop_delay,
             scale.stiffening,
         )
-        offset, moves = scale.offset_error(clock), not job.schedule.is_static
+        offset, moves = scale.offset_error(clock, job.loop_delay), not job.schedule.is_static
         spread, needed = ScaleSpread(None, None, None, None, None), TrialsNeeded(None, None, None)
         mean_work, experiment, found = 0.0, None, []
         if _reads_trials(self.protocol, scale):

@@ -10,7 +10,7 @@ from tweezer_ctl.physics.protocols.base import Clock
 _OFFSET_RULES = 4.0  # times the work's own variance
 
 
-def delta_f_error(scale: ScalePlan, clock: Clock, mean_work: float) -> float | None:
+def delta_f_error(scale: ScalePlan, clock: Clock, delay: float, mean_work: float) -> float | None:
     """Of BAR, if the work were Gaussian, with the offset's share. None without reverse trials.
 
     Bennett's variance for N trials, half each way, is (2/⟨1/(1 + cosh w)⟩ − 4)/N, with w the
@@ -22,7 +22,10 @@ def delta_f_error(scale: ScalePlan, clock: Clock, mean_work: float) -> float | N
     scores = np.linspace(-10, 10, 401)
     work = (dissipated + math.sqrt(2 * dissipated) * scores).clip(max=600)
     overlap = np.average(1 / (1 + np.cosh(work)), weights=np.exp(-(scores**2) / 2))
-    variance = max(2 / overlap - 4, 0) + scale.offset_error(clock) ** 2
+    variance = max(2 / overlap - 4, 0) + scale.offset_error(clock, delay) ** 2
+    # Feedback follows the offset in every frame, and what it misses tilts the potential.
+    tilt = scale.schedule.feedback_errors(clock.relaxation(scale.lambda_), delay)[0]
+    variance += 2 * (tilt / scale.lambda_) ** 2 / (scale.layout.ticks * clock.relaxation(1))
     return math.sqrt(variance / scale.trials)
 
 

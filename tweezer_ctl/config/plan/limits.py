@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan.capabilities import missing_capability
-from tweezer_ctl.config.plan.plan import Plan, ScalePlan, relaxation_time
+from tweezer_ctl.config.plan.plan import Plan, ScalePlan, relaxation_time, spelled_wait
 from tweezer_ctl.physics import scaling
 from tweezer_ctl.physics.protocols.schedule import Floats
 
@@ -199,6 +199,6 @@ class _ScaleCheck:
             message = (
                 f"at λ = {scale.factor:g} the bead relaxes in {needed:.3g} τ and the wait is "
                 f"{wait:.3g} τ, so trials start out of equilibrium and {biased} is biased. "
-                f"Give {math.ceil(5 * needed)} tau or more."
+                f"Give {spelled_wait(self.config, scale, 5 * needed)} or more."
             )
             self._note(False, ("protocol", "equilibrate"), message)

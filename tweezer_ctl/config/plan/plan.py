@@ -6,10 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.base.units import Span
+from tweezer_ctl.base.units import Relaxations, Span
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan.scaling import factors, scaled
-from tweezer_ctl.physics.protocols.base import MAX_TRIAL_TICKS, Clock, Protocol, ProtocolError
+from tweezer_ctl.physics.protocols.base import (
+    MAX_TRIAL_TICKS,
+    Clock,
+    Protocol,
+    ProtocolError,
+    precision_of,
+)
 from tweezer_ctl.physics.protocols.schedule import (
     KINDS,
     Schedule,
@@ -20,6 +26,15 @@ from tweezer_ctl.physics.trial import TrialLayout
 MAX_SCHEDULE_TICKS = 10_000_000  # of one trial, summed over the λs
 _RELAXATIONS = 5  # the paper's wait, which leaves 0.7% of the last trial's displacement
 _WARM_UP = 5  # cycles that are discarded, at the least
+_NO_DELTA_F = (
+    "this is a precision of ΔF, and the protocol measures no ΔF. Delete it, and say how long to "
+    "run with 'trials'."
+)
+_NO_REVERSE = (
+    "forward trials alone give only Jarzynski's ΔF, whose error looks smallest while its rare "
+    "trials are missing, so stopping on it would bias it. Give 'directions: alternate', or delete "
+    "this."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +48,8 @@ class ScalePlan:
     alternates: bool
     has_delta_f: bool
     stiffening: float  # the potential's factor over the temperature's
+    precision: float | None = None  # the error of ΔF in kT_λ that ends the λ before its `trials`
+    fewest: int = 0  # trials that are played whatever the precision, as they were added
 
     @property
     def factor(self) -> float:
@@ -63,10 +80,16 @@ class ScalePlan:
                 chosen.append(k)
         return [(k, 1.0) for k in chosen]
 
-    def offset_error(self, clock: Clock) -> float:
-        """What the offset from one wait adds to the work's error, in kT_λ."""
+    def offset_error(self, clock: Clock, delay: float) -> float:
+        """What the offset from one wait adds to the work's error, in kT_λ.
+
+        The injected noise cancels but for `delay` ticks at each end, which matter in a short wait.
+        """
         wait, leverage = self.layout.lead * clock.relaxation(1), self.schedule.offset_leverage
-        return leverage and leverage * math.sqrt(2 / wait) / self.lambda_
+        if not leverage:
+            return 0.0
+        ends = 2 * max(delay, 0) * max(self.lambda_ - 1, 0) / self.layout.lead
+        return leverage * math.sqrt(2 * (1 + ends) / wait) / self.lambda_
 
     @property
     def ticks(self) -> int:
@@ -109,7 +132,7 @@ def plan_scale(
     try:
         unscaled = replace(clock, hotter=max(1 / stiffening, 1))
         schedule = scaled(config, _schedule(protocol, unscaled, lambda_ * stiffening), clock, asked)
-        wait = _wait_ticks(protocol, schedule, clock, lambda_)
+        wait = _wait_ticks(protocol, schedule, clock, lambda_, stiffening)
     except ProtocolError as error:
         raise InputError(config.problem(("protocol", error.key), str(error))) from None
     has_delta_f = protocol.has_delta_f and schedule.is_isothermal and not schedule.cyclic
@@ -120,8 +143,11 @@ def plan_scale(
         layout = TrialLayout.of_cycles(
             schedule.steps, max(wait, _WARM_UP * schedule.steps), loop_delay
         )
+    if (precision := precision_of(protocol)) and not alternates:
+        message = _NO_REVERSE if reversible else _NO_DELTA_F
+        raise InputError(config.problem(("protocol", "precision"), message))
     return ScalePlan(
-        lambda_, schedule, layout, protocol.trials, alternates, has_delta_f, stiffening
+        lambda_, schedule, layout, protocol.trials, alternates, has_delta_f, stiffening, precision
     )
 
 
@@ -140,8 +166,19 @@ def offset_wait(schedule: Schedule, clock: Clock, lambda_: float) -> float:
     return (lambda_ * duration + 2) / lambda_**2 if schedule.offset_leverage else 0.0
 
 
-def _wait_ticks(protocol: Protocol, schedule: Schedule, clock: Clock, lambda_: float) -> int:
+def spelled_wait(config: Config, scale: ScalePlan, wait: float) -> str:
+    """At least `wait`, which is in τ, in the unit that the config has chosen."""
+    if isinstance(config.protocol.equilibrate, Relaxations):
+        return f"{math.ceil(wait * scale.lambda_ * scale.stiffening - 1e-9)} relaxations"
+    return f"{math.ceil(wait)} tau"
+
+
+def _wait_ticks(
+    protocol: Protocol, schedule: Schedule, clock: Clock, lambda_: float, stiffening: float
+) -> int:
     wait = protocol.equilibrate or protocol.usual_wait(clock, lambda_)
+    if isinstance(wait, Relaxations):
+        wait = Span(wait.value / (lambda_ * stiffening), relative=True)
     if wait is None:
         if schedule.is_static:
             return 0

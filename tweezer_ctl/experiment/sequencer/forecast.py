@@ -1,12 +1,13 @@
 """How long a run will take on the rig, and how much it will write."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hal.words import FRAME
 from tweezer_ctl.calibration.recheck import CHECK_SECONDS
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
+from tweezer_ctl.config.plan.precision import expected_trials
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.sharing import Sharing
 from tweezer_ctl.physics.protocols.base import Clock
@@ -50,15 +51,27 @@ class RunCost:
         return self.calibration_seconds + self.trial_seconds
 
 
+def expected_plan(config: Config, plan: Plan, progress: Progress) -> Plan:
+    """With the trials after which each λ is likely to stop, in place of the most."""
+    scales = [
+        replace(scale, trials=max(expected_trials(config, plan, scale), held))
+        for scale, held in zip(plan.scales, progress.held(config), strict=True)
+    ]
+    return replace(plan, scales=scales)
+
+
 def forecast(
     config: Config, plan: Plan, progress: Progress | None = None, sharing: Sharing | None = None
 ) -> RunCost:
-    """The cost of what is left of a run, which without `progress` is all of it."""
+    """The cost of what is left of a run, which without `progress` is all of it.
+
+    With a precision the time is the likely one, and the disk must have room for the most trials.
+    """
     progress, sharing = progress or Progress(), sharing or Sharing()
     survey = survey_seconds(config, sharing.covers)
     calibrates = not (progress.calibration or config.calibration.file or sharing.lender)
     measuring = survey if calibrates else CHECK_SECONDS
-    tuning, playing = _scale_seconds(config, plan, progress, 0)
+    tuning, playing = _scale_seconds(config, expected_plan(config, plan, progress), progress, 0)
     # A run that reuses a calibration takes a copy of its traces.
     copied = 0 if calibrates or progress.calibration else survey
     frames, trials = (copied + measuring + tuning) / plan.clock.tick, 0

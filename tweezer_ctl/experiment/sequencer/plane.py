@@ -11,6 +11,7 @@ from hal.words import CODE_MAX, CODE_MIN, Flag, Frames, Setpoints
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.plane import plane_probe, tune_plane
 from tweezer_ctl.calibration.probe import Probe
+from tweezer_ctl.experiment.sequencer.stopping import StoppingRule
 from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
 from tweezer_ctl.experiment.sequencer.trials import TrialPlayer
 from tweezer_ctl.physics.calibration import Calibration, Tuning
@@ -53,7 +54,9 @@ class PlanePlayer(TrialPlayer):
             self._track(trace.time, trace.codes)
         self._began = self._bench.now
 
-    def play(self, write: Callable[[Edit], None], settle: float) -> None:
+    def play(
+        self, write: Callable[[Edit], None], settle: float, rule: StoppingRule | None = None
+    ) -> None:
         self._write = write
         super().play(write, settle)
 

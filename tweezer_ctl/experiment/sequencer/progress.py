@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from tweezer_ctl.analysis.running import Earlier, read_earlier
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.calibration.probe import TRACES
 from tweezer_ctl.calibration.reuse import read_calibration
@@ -15,6 +16,7 @@ from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, plan_scale
 from tweezer_ctl.config.tree import parse
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.protocols.base import precision_of
 from tweezer_ctl.physics.protocols.schedule import Schedule
 from tweezer_ctl.physics.protocols.schedule.drive import TunedRig
 from tweezer_ctl.storage import Edit
@@ -44,6 +46,7 @@ class ScaleProgress:
     setup: ScaleSetup
     trials: int
     rows: int
+    earlier: Earlier | None = None  # for a run to a precision
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Progress:
     scales: list[ScaleProgress] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     first_seed: int | None = None  # of the first part, which in a batch is not the config's
-    wanted: Sequence[int] = ()  # trials at each λ, if any were ever added
+    wanted: Sequence[int] = ()  # the fewest trials at each λ, if any were ever added
     raised: bool = False  # `wanted` is more than the file knows of yet
     batch_wanted: Mapping[str, Sequence[int]] = field(default_factory=dict)  # see Sharing
 
@@ -78,26 +81,41 @@ class Progress:
         return begun + [0] * (len(config.lambdas) - len(begun))
 
     def asked(self, config: Config) -> list[int]:
-        """The trials that it is to hold at each λ."""
-        return list(self.wanted) or [config.protocol.trials] * len(config.lambdas)
+        """The trials that it is to hold at each λ, unless a precision is reached before."""
+        return [self._most(index, config.protocol.trials) for index in range(len(config.lambdas))]
+
+    def _is_precise(self, index: int) -> bool:
+        return index < len(self.scales) and self.scales[index].setup.precise
+
+    def _fewest(self, index: int) -> int:
+        if self._is_precise(index):
+            return self.scales[index].setup.trials
+        return self.wanted[index] if self.wanted else 0
+
+    def _most(self, index: int, configured: int) -> int:
+        return max(self._fewest(index), 0 if self._is_precise(index) else configured)
 
     def raised_to(self, config: Config, trials: Sequence[int]) -> Self:
         """Asking for at least these trials at each λ."""
         asked = self.asked(config)
-        if (wanted := list(map(max, asked, trials))) == asked:
+        sure = (
+            list(map(self._fewest, range(len(asked)))) if precision_of(config.protocol) else asked
+        )
+        if (wanted := list(map(max, sure, trials))) == sure:
             return self
         scales = [
             replace(scale, setup=replace(scale.setup, trials=count))
-            for scale, count in zip(self.scales, wanted, strict=False)
+            for scale, count in zip(self.scales, map(max, asked, wanted), strict=False)
         ]
         return replace(self, scales=scales, wanted=wanted, raised=True)
 
     def planned(self, plan: Plan) -> Plan:
-        """The config's plan, with the trials that were added."""
-        if not self.wanted:
-            return plan
-        pairs = zip(plan.scales, self.wanted, strict=True)
-        return replace(plan, scales=[replace(scale, trials=count) for scale, count in pairs])
+        """The config's plan, with the trials that were added, or that a precision has spared."""
+        scales = [
+            replace(scale, trials=self._most(index, scale.trials), fewest=self._fewest(index))
+            for index, scale in enumerate(plan.scales)
+        ]
+        return replace(plan, scales=scales)
 
     def describe_addition(self, edit: Edit, batch: Mapping[str, Sequence[int]]) -> Edit:
         """It is journalled before the first new trial, so that `--resume` finishes the addition."""
@@ -118,6 +136,7 @@ def read_progress(path: Path, config: Config) -> Progress:
     with open_any(path, RUN) as file:
         stored, asked = read_config(file), parse(config.resolved()).plain()
         stored.setdefault("scaling", "both")  # which is all that there was before the key
+        stored["protocol"].setdefault("precision", None)
         changes = [
             config.problem(place, f"this is {now}, and {path} was begun with {then}.")
             for place, then, now in _changes(stored, asked, ())
@@ -135,7 +154,11 @@ def read_progress(path: Path, config: Config) -> Progress:
             if not _same_schedule(config, calibration, setup, schedule):
                 message = f"the schedule is not the one in {path}. Put back the protocol's file."
                 raise InputError(config.problem(("protocol",), message))
-            scales.append(ScaleProgress(setup, len(group["direction"]), len(group["frames/tick"])))
+            held, earlier = (
+                len(group["direction"]),
+                read_earlier(group) if setup.precision else None,
+            )
+            scales.append(ScaleProgress(setup, held, len(group["frames/tick"]), earlier))
         return Progress(
             parts=len(file["parts"]),
             was_complete=file.attrs["status"] == "complete",

@@ -1,5 +1,7 @@
 """Cutting a stream of frames into trials, for the journal."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hal.rig import Rig
@@ -10,7 +12,7 @@ from tweezer_ctl.physics.trial import windows
 from tweezer_ctl.rig.stream import Chunk
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.frames import append_frames
-from tweezer_ctl.storage.runfile.scales import scale_path
+from tweezer_ctl.storage.runfile.scales import describe_setup, scale_path
 from tweezer_ctl.storage.runfile.trials import TRIAL, Trials, append_trials, fill_statistics
 
 _OPAQUE = np.dtype(f"V{FRAME.itemsize}")  # copied in one sweep, not field by field
@@ -31,9 +33,9 @@ class Recorder:
         """`state` says how many trials and frames of this λ the file already holds."""
         self.done, setup = state.trials, state.setup
         self.path, self._setup, self._tick, self._part = scale_path(index), setup, rig.tick, part
-        self._calibration, self._rig = calibration, rig
+        self._calibration, self._rig, self._index = calibration, rig, index
         self._period, self._recorded = setup.layout.ticks, setup.layout.recorded(record)
-        self._next_row = state.rows
+        self._next_row, self._first_trial = state.rows, state.trials
         self._pending: list[Chunk] = []
         self._pending_ticks = 0
 
@@ -66,6 +68,14 @@ class Recorder:
         self.done += count
         self._next_row += rows * count
         return append_trials(edit, self.path, trials), trials, frames
+
+    def end_at(self, count: int, chunk: Chunk, trials: Trials) -> Edit:
+        """What to journal in place of the last `take`, so that the λ ends with trial `count`."""
+        ticks = (count - self._first_trial) * self._period - chunk.start
+        kept = self._to_keep(Chunk(chunk.start, chunk.frames[:ticks], chunk.ticks[:ticks]))
+        trials, self.done = trials[: len(trials) - (self.done - count)], count
+        edit = append_trials(append_frames(Edit(), f"{self.path}/frames", kept), self.path, trials)
+        return describe_setup(edit, self._index, replace(self._setup, trials=count, precise=True))
 
     def _to_keep(self, chunk: Chunk) -> Frames:
         first, stop = self._recorded.start, self._recorded.stop

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.words import FRAME
+from tweezer_ctl.analysis.running import RunningEstimate
 from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.calibration.reuse import store_calibration
 from tweezer_ctl.config.plan import plan_scale
@@ -14,6 +15,7 @@ from tweezer_ctl.experiment.sequencer.forecast import priming_seconds
 from tweezer_ctl.experiment.sequencer.players import player_of
 from tweezer_ctl.experiment.sequencer.progress import ScaleProgress
 from tweezer_ctl.experiment.sequencer.recorder import Recorder
+from tweezer_ctl.experiment.sequencer.stopping import StoppingRule
 from tweezer_ctl.physics.calibration import Calibration, Tuning
 from tweezer_ctl.physics.protocols.schedule.drive import TunedRig
 from tweezer_ctl.storage import Edit
@@ -60,6 +62,7 @@ class ScaleRunner:
             closed_form_work=formula(self._clock, plan.lambda_) if formula else None,
             has_delta_f=plan.has_delta_f,
             stiffening=plan.stiffening,
+            precision=plan.precision,
         )
         edit = describe_scale(self.index, setup, self._drive.schedule, config.record)
         append_frames(edit, f"{path}/frames", np.zeros(0, FRAME))
@@ -82,7 +85,18 @@ class ScaleRunner:
             )
         return found
 
-    def play(self, state: ScaleProgress, part: int) -> None:
+    def stopping_rule(self, state: ScaleProgress, fewest: int) -> StoppingRule | None:
+        """None unless the config asks for a precision."""
+        if not state.setup.precision:
+            return None
+        bench, schedule = self._bench, self._drive.schedule
+        window = bench.config.calibration.offset_window
+        running = RunningEstimate(state.setup, schedule, self.calibration, bench.rig, window)
+        if state.earlier:
+            running.resume(state.earlier)
+        return StoppingRule(running, state.setup.precision, fewest, bench)
+
+    def play(self, state: ScaleProgress, part: int, rule: StoppingRule | None) -> None:
         bench, setup, clock = self._bench, state.setup, self._clock
         record = bench.config.record
         recorder = Recorder(self.index, state, record, self.calibration, bench.rig, part)
@@ -93,6 +107,7 @@ class ScaleRunner:
         if seconds := priming_seconds(self._plan, clock):
             bench.observer.stage(f"{self._label}: measuring the detector's offset")
             player.prime(self.probe, seconds)
-        bench.observer.stage(f"{self._label}: {setup.trials:,} trials")
+        aim = f"to {rule.precision:g} kT" if rule and rule.fewest < setup.trials else ""
+        bench.observer.stage(f"{self._label}: {aim or f'{setup.trials:,} trials'}")
         bench.observer.scale(self.index, self._plan.factor)
-        player.play(self.write, settle=min(5 * relaxation, _LONGEST_SETTLING / clock.tau))
+        player.play(self.write, min(5 * relaxation, _LONGEST_SETTLING / clock.tau), rule)

@@ -13,7 +13,7 @@ from tweezer_ctl.config import Config
 from tweezer_ctl.config.blind import blind
 from tweezer_ctl.config.plan import Plan, make_plan
 from tweezer_ctl.config.plan.limits import Reach, check_limits
-from tweezer_ctl.experiment.sequencer.forecast import seconds_left
+from tweezer_ctl.experiment.sequencer.forecast import expected_plan, seconds_left
 from tweezer_ctl.experiment.sequencer.players import player_of
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.scale import ScaleRunner
@@ -44,8 +44,9 @@ class Sequence:
         tuner = Tuner(self._probe, self._config, calibration)
         begun = self._progress.scales
         tunings = [tuning for state in begun for tuning in state.setup.tunings]
+        likely = expected_plan(self._config, plan, self._progress)
         for index, planned in enumerate(plan.scales):
-            self._bench.observer.forecast(seconds_left(self._config, plan, self._progress, index))
+            self._bench.observer.forecast(seconds_left(self._config, likely, self._progress, index))
             if index < len(begun):
                 state = begun[index]
                 if state.trials == planned.trials:
@@ -60,8 +61,11 @@ class Sequence:
                 scale = self._scale(index, found, found[-1].offset.value, calibration)
                 self._warn(*tuner.warnings, *scale.warnings())
                 state = scale.begin(planned.trials)
+            rule = scale.stopping_rule(state, planned.fewest)
+            if rule and (warning := rule.out_of_reach()):
+                self._bench.observer.message(f"warning: {warning}")
             self.began_trials = True
-            scale.play(state, self._progress.parts)
+            scale.play(state, self._progress.parts, rule)
 
     def calibrate_only(self) -> Calibration:
         """A calibration with the drive for each λ, and no trials."""

@@ -11,6 +11,7 @@ from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.probe import Drive as ProbeDrive
 from tweezer_ctl.calibration.probe import Probe
 from tweezer_ctl.experiment.sequencer.recorder import Recorder
+from tweezer_ctl.experiment.sequencer.stopping import StoppingRule
 from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
 from tweezer_ctl.physics.calibration import Calibration, Tuning
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
@@ -65,7 +66,9 @@ class TrialPlayer:
             self._tracker.add(trace.time, self._meter.loop_offset(trace.codes, self._drive))
         self._began = self._bench.now
 
-    def play(self, write: Callable[[Edit], None], settle: float) -> None:
+    def play(
+        self, write: Callable[[Edit], None], settle: float, rule: StoppingRule | None = None
+    ) -> None:
         """The trials that are left. `settle` is extra time at the first set-point, in τ."""
         bench, recorder, clock = self._bench, self._recorder, self._calibration.clock
         layout = self._setup.layout
@@ -82,9 +85,15 @@ class TrialPlayer:
                     bench.stop.check()
                     continue
                 alarm, kept = bench.alarms.latest, chunk.start + skipped - warm_up
-                edit, trials, frames = recorder.take(chunk.after(skipped, kept))
-                write(edit)
+                edit, trials, frames = recorder.take(taken := chunk.after(skipped, kept))
+                enough = rule and rule.take(trials, frames, recorder.done)
+                write(recorder.end_at(enough, taken, trials) if enough else edit)
                 bench.observer.trials_recorded(recorder.done, self._setup.trials)
+                if rule:
+                    rule.show()
+                if enough:
+                    bench.alarms.enforce(feedback=False)  # as the stream would, had it gone on
+                    return
                 healthy = alarm is None or alarm.stop < chunk.ticks[0] * clock.tick
                 if healthy:
                     self._follow(chunk.frames, trials, frames)

@@ -1,6 +1,7 @@
 """The interface of a protocol: a config section that turns into a schedule."""
 
 import abc
+import inspect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.base.units import Count, Duration, Section, Span
+from tweezer_ctl.base.units import Count, Energy, Section, Span, Wait
 from tweezer_ctl.physics.protocols.results import ProtocolResults, Trials
 from tweezer_ctl.physics.protocols.schedule import Schedule
 
@@ -87,7 +88,8 @@ class Protocol(Section, abc.ABC):
     kind: str = "custom"
     trials: Count = Field(default=1000, ge=1, le=MAX_TRIALS)  # for each λ
     directions: Literal["alternate", "forward"] = "alternate"
-    equilibrate: Duration | None = None  # None: 5 τ, or longer if the potential needs it
+    equilibrate: Wait | None = None  # None: 5 τ, or longer if the potential needs it
+    precision: Energy | None = Field(default=None, ge=1e-4)  # of ΔF. `trials` is then the most
 
     @abc.abstractmethod
     def schedule(self, clock: Clock, lambda_: float) -> Schedule:
@@ -114,6 +116,16 @@ class Protocol(Section, abc.ABC):
     def combine(cls, outcomes: Sequence["Outcome"]) -> ProtocolResults | None:
         """What follows from all the λs of a run, or of several runs. For built-in kinds only."""
         return None
+
+
+def precision_of(protocol: Protocol) -> float | None:
+    """The error of ΔF at which a λ stops, in kT_λ.
+
+    A lab's protocol may have a key of this name with a meaning of its own, which stops nothing.
+    """
+    kinds = (kind for kind in type(protocol).__mro__ if kind is not Protocol)
+    own = any("precision" in inspect.get_annotations(kind) for kind in kinds)
+    return None if own else protocol.precision
 
 
 @dataclass(frozen=True)

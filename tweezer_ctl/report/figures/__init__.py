@@ -10,6 +10,7 @@ from tweezer_ctl.report.figures import (
     free_energy,
     limits,
     motion,
+    precision,
     stationary,
     stepping,
     work,
@@ -69,6 +70,7 @@ SECTIONS = {
         _of_delta_f("crooks", "ΔF by Crooks against λ", free_energy.crooks, waits=True),
         _of_delta_f("jarzynski", "ΔF by Jarzynski against λ", free_energy.jarzynski, waits=True),
         _of_delta_f("uncertainty", "Uncertainty against λ", free_energy.uncertainty, waits=True),
+        _of_delta_f("precision", "Time to a precision against λ", precision.time_to_precision),
     ],
     "Limits": [
         Entry("drift", "Drift", limits.drift),

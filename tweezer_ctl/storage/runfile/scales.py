@@ -30,6 +30,8 @@ class ScaleSetup:
     closed_form_work: float | None
     has_delta_f: bool = True
     stiffening: float = 1.0  # the potential's factor over the temperature's
+    precision: float | None = None  # the error of ΔF in kT_λ at which the trials end
+    precise: bool = False  # they did end there, and `trials` was lowered to their number
 
     @property
     def beyond_temperature(self) -> float:

@@ -170,6 +170,13 @@ class Schedule(ABC):
     def offset_leverage(self) -> float:
         """The work in kT_λ that each σ of error adds, in an offset that is taken from the waits."""
 
+    def feedback_errors(self, relaxation: float, delay: float) -> tuple[float, float, float]:
+        """What feedback makes of errors in ΔF, in kT_λ. Without it they do not act on the bead.
+
+        They are those of an offset of 1 σ, of a gain that is off by 100%, and of the delay.
+        """
+        return 0.0, 0.0, 0.0
+
     # Work
 
     @abstractmethod

@@ -138,6 +138,15 @@ class VirtualSchedule(Schedule):
     def offset_leverage(self) -> float:
         return 0.0  # the offset is followed in every frame
 
+    def feedback_errors(self, relaxation: float, delay: float) -> tuple[float, float, float]:
+        change = self.boltzmann(-1) - self.boltzmann(0)
+        rise = self.energy(self.grid, -1) - self.energy(self.grid, 0)
+        late = sum(
+            float(self.boltzmann(row) @ (rise * self.added_by_delay(row, relaxation, delay))) / 2
+            for row in (0, -1)
+        )
+        return float(change @ self.grid), float(change @ self.grid**2) / 2, late
+
     def energy(self, x: Floats, row: int) -> Floats:
         return self.depth[row] * np.interp(x, self.grid, self.shape) + self.tilt[row] * x
 
