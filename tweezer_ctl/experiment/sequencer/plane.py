@@ -58,7 +58,7 @@ class PlanePlayer(TrialPlayer):
         self, write: Callable[[Edit], None], settle: float, rule: StoppingRule | None = None
     ) -> None:
         self._write = write
-        super().play(write, settle)
+        super().play(write, settle, rule)
 
     def _setpoints(self, start: int, count: int) -> Setpoints:
         words, rig = super()._setpoints(start, count), self._bench.rig
