@@ -67,7 +67,7 @@ def test_a_labs_own_protocol_forward_only_stopped_and_resumed(tmp_path, monkeypa
     monkeypatch.setattr(ideal, "BUDGET", 2e6)
     page = Page(write_report(path))
     assert not (tmp_path / "imported").exists()
-    assert (page.figures | {"stepping"}, page.failures) == (WITH_WORK, set())
+    assert (page.figures | {"stepping"}, page.failures) == (WITH_WORK - {"precision"}, set())
     assert "resumed" in page.text("ul", "warnings")
     assert "repeats of 47% of the trials" in page.text("ul", "monte-carlo-notes")
     assert "BAR" not in page.text("table", "summary")

@@ -187,6 +187,18 @@ def test_error_bars_come_from_the_monte_carlo(pull):
     assert Page(pull.page).text("ul", "monte-carlo-notes") == ""
 
 
+def test_the_time_to_a_precision_follows_from_the_error_and_from_theory(pull):
+    data = pull.data("precision")
+    found = data["a", "from the measured error"]
+    seconds = pull.fast.rig_time * (pull.fast.delta_f.bar.error / 0.02) ** 2
+    assert found.y[-1] == pytest.approx(seconds, rel=0.01)
+    # BAR's variance is 5.2/N, and the offset adds 0.1/N in waits of 5 τ and 1.4/N in short ones.
+    assert data["a", "theory"].y[-1] == pytest.approx(5.3 / 0.02**2 * 6 * TAU, rel=0.05)
+    short = data["a", "theory, with waits of 5 relaxations"]
+    assert short.y[-1] == pytest.approx(6.6 / 0.02**2 * (1 + 5 / 10.8) * TAU, rel=0.05)
+    assert abs(found.y[-1] - data["a", "theory"].y[-1]) < 4 * found.error[-1]
+
+
 def test_the_share_of_the_lowest_work_is_that_of_the_stored_work(pull):
     with h5py.File(pull.results.path) as file:
         work = file["scales/0/work"][()][file["scales/0/direction"][()] > 0]
