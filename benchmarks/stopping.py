@@ -1,19 +1,27 @@
 """Whether ΔF and its error stay honest in runs that stop at a precision, on the simulated rig.
 
-Each seed is a whole run at λ = 10.8, through the loop, the tuning, the stopping rule, the file and
-the analysis. To save time, ten seeds in a row share one calibration, and no report is drawn. A
-score is BAR's distance from the true ΔF in its own errors, so the scores should have a mean of 0
-and an rms of 1, and 95% of them should lie within 1.96.
+Each seed opens the rig, checks the calibration, tunes λ = 10.8, and plays trials through the loop
+until the stopping rule ends them, all with the product's own sequencer. Two things save time. Ten
+seeds in a row share one calibration. And no file is written, so the result is the rule's last
+estimate, which the tests show to be the file's.
+
+A score is BAR's distance from the true ΔF in its own errors. The scores should have a mean of 0 and
+an rms of 1, and 95% of them should lie within 1.96.
 """
 
 import argparse
 import math
-import tempfile
-from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
-from tweezer_ctl import run_experiment
+from tweezer_ctl import Observer, load_config
+from tweezer_ctl.analysis.running import RunningEstimate
+from tweezer_ctl.config.blind import blind
+from tweezer_ctl.experiment.sequencer.progress import Progress
+from tweezer_ctl.experiment.sequencer.sequence import Sequence
+from tweezer_ctl.experiment.sequencer.sharing import Sharing
+from tweezer_ctl.rig import open_bench
 
 SHARING = 10
 PROTOCOLS = {
@@ -29,26 +37,46 @@ PROTOCOLS = {
 TRUTH = {"pull": 0.0, "stiffness_ramp": math.log(0.5) / 2}
 
 
-def run(kind, seed, path, calibration):
-    keys = {
-        "device": {"seed": seed},
-        "calibration": {"duration": "3 s", "efficiency_span": "200 nm", "file": calibration},
-        "lambdas": [10.8],
-        "protocol": {"kind": kind, "trials": 40_000, **PROTOCOLS[kind]},
-        "record": "protocol",
-    }
-    return run_experiment(keys, path, report=False).scales[0]
+class Listener(Observer):
+    """Stands in for the journal too, and keeps only the calibration and the count of trials."""
+
+    def write(self, edit):
+        pass
+
+    def calibrated(self, calibration):
+        self.calibration = calibration
+
+    def trials_recorded(self, done, total):
+        self.trials = done
 
 
-def show(kind, results):
-    scores = np.array([(r.delta_f.bar.value - TRUTH[kind]) / r.delta_f.bar.error for r in results])
-    seconds, count = np.array([r.rig_time for r in results]), len(results)
+def run(config, seed, calibration):
+    """The calibration, and a row: BAR, its error, the trials, and their seconds with the waits."""
+    listener, looks, estimate = Listener(), [], RunningEstimate.result
+
+    def look(running):
+        found = estimate(running)
+        looks.append((found.delta_f.bar, running.setup.layout.ticks, running.count))
+        return found
+
+    with open_bench(config, "a benchmark", listener, seed=seed) as bench:
+        bench.config = blind(config)
+        with patch.object(RunningEstimate, "result", look):
+            Sequence(bench, listener, Progress(calibration=calibration), Sharing()).run(0)
+    bar, ticks, count = looks[-1]
+    assert count == listener.trials
+    return listener.calibration, (bar.value, bar.error, count, count * ticks * bench.rig.tick)
+
+
+def show(kind, rows):
+    values, errors, trials, seconds = np.transpose(rows)
+    scores = (values - TRUTH[kind]) / errors
     print(
-        f"{kind}, {count} seeds: {np.sum(np.abs(scores) < 1.96)} within 1.96, "
-        f"mean score {scores.mean():+.2f} ± {scores.std() / math.sqrt(count):.2f}, "
-        f"rms {np.sqrt(np.mean(scores**2)):.2f}. {sum(r.is_precise for r in results)} reached the "
-        f"precision, in {np.mean([r.trials for r in results]):,.0f} trials and "
-        f"{seconds.mean():.1f} s on average ({seconds.min():.1f} to {seconds.max():.1f} s).",
+        f"{kind}, {len(rows)} seeds: {np.sum(np.abs(scores) < 1.96)} within 1.96, "
+        f"mean score {scores.mean():+.2f} ± {scores.std() / math.sqrt(len(rows)):.2f}, "
+        f"rms {np.sqrt(np.mean(scores**2)):.2f}. Errors up to {errors.max():.5f} kT, after "
+        f"{trials.mean():,.0f} trials and {seconds.mean():.1f} s on average "
+        f"({seconds.min():.1f} to {seconds.max():.1f} s).",
         flush=True,
     )
 
@@ -59,14 +87,20 @@ def main():
     parser.add_argument("--kind", choices=PROTOCOLS, action="append")
     options = parser.parse_args()
     for kind in options.kind or PROTOCOLS:
-        results = []
+        keys = {
+            "calibration": {"duration": "2 s", "efficiency_span": "0 nm"},
+            "lambdas": [10.8],
+            "protocol": {"kind": kind, "trials": 40_000, **PROTOCOLS[kind]},
+            "record": "protocol",
+        }
+        config, rows = load_config(keys), []
         for first in range(1, options.seeds + 1, SHARING):
-            with tempfile.TemporaryDirectory() as folder:
-                lender = Path(folder, f"{first}.h5")
-                for seed in range(first, min(first + SHARING, options.seeds + 1)):
-                    path = Path(folder, f"{seed}.h5")
-                    results.append(run(kind, seed, path, None if path == lender else str(lender)))
-            show(kind, results)
+            calibration = None
+            for seed in range(first, min(first + SHARING, options.seeds + 1)):
+                used, row = run(config, seed, calibration)
+                calibration = calibration or used
+                rows.append(row)
+            show(kind, rows)
 
 
 if __name__ == "__main__":
