@@ -46,7 +46,7 @@ class ScaleProgress:
     setup: ScaleSetup
     trials: int
     rows: int
-    earlier: Earlier | None = None  # for a run to a precision
+    earlier: Earlier | None = None  # of a λ that is still on its way to a precision
 
 
 @dataclass(frozen=True)
@@ -154,10 +154,8 @@ def read_progress(path: Path, config: Config) -> Progress:
             if not _same_schedule(config, calibration, setup, schedule):
                 message = f"the schedule is not the one in {path}. Put back the protocol's file."
                 raise InputError(config.problem(("protocol",), message))
-            held, earlier = (
-                len(group["direction"]),
-                read_earlier(group) if setup.precision else None,
-            )
+            held = len(group["direction"])
+            earlier = read_earlier(group) if setup.precision and held < setup.trials else None
             scales.append(ScaleProgress(setup, held, len(group["frames/tick"]), earlier))
         return Progress(
             parts=len(file["parts"]),

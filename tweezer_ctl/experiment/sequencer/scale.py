@@ -86,8 +86,8 @@ class ScaleRunner:
         return found
 
     def stopping_rule(self, state: ScaleProgress, fewest: int) -> StoppingRule | None:
-        """None unless the config asks for a precision."""
-        if not state.setup.precision:
+        """None if there is no precision, or if all of the trials were asked for by their number."""
+        if not state.setup.precision or fewest >= state.setup.trials:
             return None
         bench, schedule = self._bench, self._drive.schedule
         window = bench.config.calibration.offset_window
@@ -107,7 +107,7 @@ class ScaleRunner:
         if seconds := priming_seconds(self._plan, clock):
             bench.observer.stage(f"{self._label}: measuring the detector's offset")
             player.prime(self.probe, seconds)
-        aim = f"to {rule.precision:g} kT" if rule and rule.fewest < setup.trials else ""
-        bench.observer.stage(f"{self._label}: {aim or f'{setup.trials:,} trials'}")
+        aim = f"to {setup.precision:g} kT" if rule else f"{setup.trials:,} trials"
+        bench.observer.stage(f"{self._label}: {aim}")
         bench.observer.scale(self.index, self._plan.factor)
         player.play(self.write, min(5 * relaxation, _LONGEST_SETTLING / clock.tau), rule)

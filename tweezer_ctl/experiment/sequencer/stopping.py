@@ -24,7 +24,7 @@ class StoppingRule:
     def __init__(
         self, running: RunningEstimate, precision: float, fewest: int, bench: Bench
     ) -> None:
-        self.precision, self.fewest, self._aim = precision, fewest, min(precision, ROUGHEST)
+        self._precision, self._fewest, self._aim = precision, fewest, min(precision, ROUGHEST)
         self._running, self._bench, self._reports = running, bench, bench.alarms.reports
         self._next_look = _FIRST_LOOK
         self._variance, self._floor = math.inf, running.floor  # of one trial, and what stays
@@ -32,7 +32,7 @@ class StoppingRule:
     def out_of_reach(self) -> str | None:
         """What to tell the operator, if the calibration cannot give the precision."""
         setup = self._running.setup
-        if self._floor < self._aim or self.fewest >= setup.trials:
+        if self._floor < self._aim:
             return None
         config, lambda_ = self._bench.config, setup.lambda_requested
         return beyond_calibration(config, lambda_, self._floor, setup.trials)
@@ -49,7 +49,7 @@ class StoppingRule:
         running.add(trials[:paired], frames[:paired], recent)
         if paired and running.count >= self._next_look:
             self._look()
-            enough = done - done % 2 >= self.fewest and running.count >= FEWEST_TRIALS
+            enough = done - done % 2 >= self._fewest and running.count >= FEWEST_TRIALS
             if enough and running.count >= self._needed():
                 return done - done % 2
         running.add(trials[paired:], frames[paired:], recent)
@@ -59,7 +59,7 @@ class StoppingRule:
         """Between two looks, the error is carried on as 1/√trials."""
         if self._variance < math.inf and (count := self._running.count):
             error = math.sqrt(self._variance / count + self._floor**2)
-            self._bench.observer.precision(error, self.precision)
+            self._bench.observer.precision(error, self._precision)
 
     def _look(self) -> None:
         """An estimate takes time, so each look comes half way to the likely end."""
@@ -68,7 +68,7 @@ class StoppingRule:
         if bar := result.delta_f.bar:
             self._floor = result.bar_floor
             self._variance = (bar.error**2 - self._floor**2) * self._running.kept
-        end = max(self._needed(), FEWEST_TRIALS, self.fewest)
+        end = max(self._needed(), FEWEST_TRIALS, self._fewest)
         self._next_look = math.floor(min((count + end) / 2, _GROWTH * count))
 
     def _needed(self) -> float:
