@@ -7,7 +7,7 @@ from typing import Any
 from tweezer_ctl.analysis import bit, budget, density, drift, plane, stationary, stiffness, strokes
 from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.protocols.schedule import Floats
+from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 
 
 @dataclass(frozen=True)
@@ -63,3 +63,7 @@ METHODS["cycle"] = Methods(drift.offset_from_waits, budget.cycle_budget, lambda 
 METHODS["virtual_trap"] = replace(
     METHODS["virtual"], wait_variance=stationary.virtual_trap_variance, tuned_variance=False
 )
+
+
+def methods_of(schedule: Schedule) -> Methods:
+    return METHODS[schedule.kind]

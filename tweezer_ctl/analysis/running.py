@@ -11,7 +11,7 @@ import numpy as np
 from hal.rig import Rig
 from hal.words import Frames
 from tweezer_ctl.analysis.estimates import WorkResult, add_estimates
-from tweezer_ctl.analysis.methods import METHODS
+from tweezer_ctl.analysis.methods import methods_of
 from tweezer_ctl.analysis.tuned import TunedScale
 from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
@@ -54,17 +54,22 @@ class RunningEstimate(TunedScale):
         offset_window: float,
     ) -> None:
         super().__init__(setup, schedule, calibration, rig, offset_window)
-        self._rig, self._methods = rig, METHODS[schedule.kind]
+        self._rig, self._methods = rig, methods_of(schedule)
         self._batches: deque[_Batch] = deque()
         self.count = self.kept = self._earlier = 0
         # Whatever is slow is done now, and not while the rig waits for set-points.
         self._theories: dict[tuple[bool, float], Theory] = {}
         for name in ("scipy.optimize", "scipy.special"):
             importlib.import_module(name)
-        self.trials, self.valid = np.zeros(2, TRIAL), np.ones(2, bool)
-        self.trials["direction"] = 1, -1
+        self._trials = np.zeros(2, TRIAL)  # a blank pair, as the floor depends on no data
+        self._trials["direction"] = 1, -1
         self.floor = self._methods.budget(self, schedule).floor(schedule.delta_f())
         """The error that the calibration leaves, as it is known before any trial, in kT_λ."""
+
+    @property
+    def trials(self) -> Trials:
+        """Those of the latest `result`."""
+        return self._trials
 
     def theory(self, reverse: bool = False, factor: float = 1.0) -> Theory:
         if (reverse, factor) not in self._theories:
@@ -112,8 +117,7 @@ class RunningEstimate(TunedScale):
         result = WorkResult()
         if not self._batches:
             return result
-        self.trials, powers = map(np.concatenate, zip(*self._batches, strict=True))
-        self.valid = np.ones(len(powers), bool)
+        self._trials, powers = map(np.concatenate, zip(*self._batches, strict=True))
         shift = (self._methods.offset(self) - self.setup.origin) / self.clock.sigma
         work = powers[:, 0] + shift * (powers[:, 1] + shift * powers[:, 2])
         forward, reverse = (work[self.trials["direction"] == sign] for sign in (1, -1))

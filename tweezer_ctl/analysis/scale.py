@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hal.rig import Rig
 from hal.words import CODE_MAX, CODE_MIN
 from tweezer_ctl.analysis.budget import stiffness_error, temperature_error
-from tweezer_ctl.analysis.methods import METHODS
+from tweezer_ctl.analysis.methods import methods_of
 from tweezer_ctl.analysis.trial_table import scale_to_xarray
 from tweezer_ctl.analysis.tuned import TunedScale
 from tweezer_ctl.base.measured import Measured
@@ -47,7 +47,7 @@ class Scale(TunedScale):
         converted = _converted(setup, schedule, run.own_calibration, run.calibration)
         window = float(run.file.attrs["offset_window_s"])
         super().__init__(*converted, run.calibration, run.rig, window)
-        self.methods = METHODS[self.schedule.kind]
+        self.methods = methods_of(self.schedule)
         self._record = str(run.file.attrs["record"])
         self.recorded = setup.layout.recorded(self._record)
         count, frames = len(group["direction"]), group["frames"]

@@ -1,5 +1,7 @@
 """One λ as it was tuned: all that its offset and its error budget need, with or without a file."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,12 +13,8 @@ from tweezer_ctl.storage.runfile.scales import ScaleSetup
 from tweezer_ctl.storage.runfile.trials import Trials
 
 
-class TunedScale:
+class TunedScale(ABC):
     """A subclass supplies the trials. `offset_window` is in seconds."""
-
-    trials: Trials
-    valid: NDArray[np.bool_]
-    drift: float = 1.0
 
     def __init__(
         self,
@@ -30,6 +28,21 @@ class TunedScale:
         self.meter = WorkMeter(setup, schedule, calibration, rig)
         self.clock, self.offset_window = calibration.clock, offset_window
         self.relaxation = self._relaxation(1.0)  # λΔt/τ
+
+    @property
+    @abstractmethod
+    def trials(self) -> Trials:
+        """The row of each trial, in the order they were run."""
+
+    @property
+    def valid(self) -> NDArray[np.bool_]:
+        """Which of them the results use."""
+        return np.ones(len(self.trials), bool)
+
+    @property
+    def drift(self) -> float:
+        """The trap's stiffness in the trials over that when it was tuned."""
+        return 1.0
 
     def theory(self, reverse: bool = False, factor: float = 1.0) -> Theory:
         """The calibrated rig at the measured λ times `factor`, with this schedule and wait."""
