@@ -52,7 +52,7 @@ def _panel(views: list[ScaleView], precision: float, timed: bool, ax: Axes) -> N
             label = f"theory, with waits of {_RELAXATIONS} relaxations"
             dashes(ax, x, list(map(theory, views, short)), label, color=VERMILION)
     ax.set(xscale="log", yscale="log", xlabel=LAMBDA, xlim=(0.8, 1.3 * views[-1].lambda_))
-    ax.set_ylabel("time on the rig (s)" if timed else "trials")
+    ax.set_ylabel("time on the rig (s)" if timed else "trials (both directions)")
 
 
 def _measured(view: ScaleView, precision: float, timed: bool) -> Measured | None:
