@@ -85,6 +85,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--kind", choices=PROTOCOLS, action="append")
+    parser.add_argument("--rig", help="a config whose simulated rig and calibration to use")
     options = parser.parse_args()
     for kind in options.kind or PROTOCOLS:
         keys = {
@@ -94,6 +95,11 @@ def main():
             "record": "protocol",
         }
         config, rows = load_config(keys), []
+        if options.rig:
+            rig = load_config(options.rig)
+            config = config.model_copy(
+                update={"device": rig.device, "calibration": rig.calibration}
+            )
         for first in range(1, options.seeds + 1, SHARING):
             calibration = None
             for seed in range(first, min(first + SHARING, options.seeds + 1)):
