@@ -32,6 +32,7 @@ _CHANCE = 1e-4  # of taking noise for an effect
 _SIGNIFICANT = 3.5  # standard errors
 _ROUGH = 1.0  # the error of a guessed ln(rate)
 _HOPELESS = 60.0  # in χ² of the response alone
+_HINT = 4.0  # in χ²
 _ALIKE = 6.0  # in χ²: such a model is as good as the best, at 95% with two parameters
 POWERS_APART = 1.5  # less, and what follows the power cannot be told from what does not
 _LOW_BAND = 0.3  # radians a tick
@@ -76,7 +77,11 @@ def fit_dynamics(traces: list[Evidence], guess: Values, priors: Mapping[str, Pri
     start = ABSENT | {"floor": 2.0, "floor_driven": 2.0} | guess
     plain = model.problem(**measured).solve(start, _ALWAYS + with_power[1:])
     if _is_enough(model.problem(**measured), plain, with_power[:1], model.points):
-        return DynamicsFit(model, plain, [])
+        # 1/f noise is so like the bead's own that a hint of it must already count.
+        free = [*plain.places, *_BACKGROUND, "pink_top"]
+        noisy = model.problem(**measured).solve(plain.values | {"pink": _USUAL_NOISE["pink"]}, free)
+        hinted = noisy.chi_squared < plain.chi_squared - _HINT
+        return DynamicsFit(model, noisy if hinted else plain, [])
 
     leak = with_power[:1]
     slow = _responses(traces, _LOW_BAND).problem(**measured)

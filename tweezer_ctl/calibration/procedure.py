@@ -30,6 +30,7 @@ _DELAY_REFUSED = 1.0  # ticks of error, which is 0.15 kT in the paper's work
 _BEAD_SIZE = 0.1  # relative error of √(R²/ν) from a stated diameter
 _MAP_FORM = 0.003  # the sines cover less of the map than the scan, and need not see its very gain
 _MODEL_FORM = 0.005  # of the drag: what is left of the bends of map and force passes for memory
+_UNSEEN_NOISE = 0.003  # of D: about what 1 nm of 1/f noise adds, which no fit can see
 _LEAK_TIMING = 0.07  # relative: the power need not be delayed just as the deflection is
 _SLOPE_ERROR = 0.05  # of what the map takes from the slope
 
@@ -149,7 +150,7 @@ def _baseline(rates: StaticRates, survey: Survey, config: Config) -> Baseline:
     rate = rates.fit.derive(lambda v: math.exp(rates.log_rate(v, power)))
     per_area = rates.fit.derive(lambda v: math.exp(rates.log_rate(v, power) - v["diffusion"]))
     diffusion = rates.fit.derive(lambda v: math.exp(v["diffusion"]))
-    form = 0.0 if rates.fit.is_ideal else _MODEL_FORM
+    form = _UNSEEN_NOISE if rates.fit.is_ideal else _MODEL_FORM
     per_area = per_area.widened(math.hypot(doubt, form) * per_area.value)
     return Baseline(
         per_area.scaled(1e18 * BOLTZMANN * config.temperature),
