@@ -58,8 +58,8 @@ def print_columns(title: str, columns: Columns) -> None:
 
 def print_combined(results: ProtocolResults | None) -> None:
     values, table = combined_tables(results)
-    print_columns("All together", values)
-    print_columns("The table of all together", table)
+    print_columns("Combined results", values)
+    print_columns("Combined results, in detail", table)
 
 
 def _print_experiment(results: Findings) -> None:

@@ -70,9 +70,9 @@ def together_items(results: ProtocolResults | None) -> list[Item]:
     """What the protocol makes of all the λs and runs together."""
     values, table = combined_tables(results)
     return [
-        Item("together-values", "All together", partial(columns_table, values)),
-        Item("together-table", "The table of all together", partial(columns_table, table)),
-        Item("together", "All together, drawn", plate=partial(together, results)),
+        Item("together-values", "Combined results", partial(columns_table, values)),
+        Item("together-table", "Combined results, in detail", partial(columns_table, table)),
+        Item("together", "The runs combined", plate=partial(together, results)),
     ]
 
 
