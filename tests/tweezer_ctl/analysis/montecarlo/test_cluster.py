@@ -1,5 +1,6 @@
 """Dask, on a cluster of this test's own on the loopback interface."""
 
+import ctypes
 import os
 import socket
 import sys
@@ -11,6 +12,11 @@ from tests.tweezer_ctl.analysis.montecarlo.reference import paper_pull
 from tweezer_ctl.analysis.montecarlo import workers
 from tweezer_ctl.base.errors import InputError, TweezerError
 from tweezer_ctl.montecarlo import simulate, simulate_scale
+
+pytestmark = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.CDLL("ntdll"), "wine_get_version"),
+    reason="Dask waits for Windows' coarse clock to repeat itself, which Wine's never does",
+)
 
 
 def local_cluster(count):
