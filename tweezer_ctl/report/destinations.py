@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.storage.disk import cannot_create, publish, require_folder
@@ -174,8 +175,9 @@ def _staged(target: Path, data: bytes) -> Iterator[Path]:
 
 
 def _require_writable(target: Path) -> None:
-    with _named(target), _staged(target, b""):
-        pass
+    # The name itself is tried, since Windows says that one is too long or illegal only then.
+    with _named(target), TemporaryDirectory(prefix=".tweezer-", dir=target.parent) as folder:
+        (Path(folder) / target.name).touch()
 
 
 @contextmanager

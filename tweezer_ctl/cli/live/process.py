@@ -23,7 +23,9 @@ _LONGEST_START = 90.0  # s: a virus scanner may read all of Qt first
 _POLL = 0.01  # s
 _UNPACED_POLL = 0.2  # s: here each look takes time from the simulation
 _DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-_DISPLAY_CURE = "Start it from the desktop, or connect with 'ssh -X'."
+_ON_LINUX = sys.platform == "linux"
+_DISPLAY_CURE = "Start it from the desktop" + (", or connect with 'ssh -X'." if _ON_LINUX else ".")
+_LIBRARIES = ", such as libxcb-cursor0 or libegl1" if _ON_LINUX else ""
 
 
 @contextmanager
@@ -92,7 +94,7 @@ class Viewer:
         if not self._shown:
             raise InputError(
                 f"the live view could not open a window. {_DISPLAY_CURE} If there is a display, "
-                "Qt may lack a system library, such as libxcb-cursor0 or libegl1. It said:\n  "
+                f"Qt may lack a system library{_LIBRARIES}. It said:\n  "
                 + "\n  ".join(self._last_words(4))
             )
 
