@@ -17,6 +17,7 @@ from tweezer_ctl.physics.protocols.schedule.plane_drive import (
     calibrated_loop,
     stray_in_plane,
 )
+from tweezer_ctl.physics.saturation import STRAY_ERROR
 from tweezer_ctl.physics.tracking import plane_memory, tracked_share
 from tweezer_ctl.rig.stream import SECONDS_AHEAD
 from tweezer_ctl.storage.runfile.offsets import read_offset_left
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 
 _CHANNELS = "qpd_x", "qpd_y", "qpd_sum"
 _BEYOND_CHANCE, _BEYOND_DOUBT = 2.5, 4.5  # standard errors
-_STRAY_ERROR = 0.3  # as in the tuning
 _NOISE_ERROR = 0.1  # of the detector's noise, which is measured along x alone
 _OWN_CALIBRATION = (
     "the solution and the inverse use the run's own calibration, because the loop's tables did."
@@ -138,7 +138,7 @@ def _doubts(
         loop.thermal[0, 0] * y_axis.diffusion_y.error * units[3],
         loop.thermal[0, 0] * y_axis.diffusion_xy.error * (units[1] + units[2]),
     ]
-    stray = _STRAY_ERROR * stray_in_plane(calibration, plane.noise)
+    stray = STRAY_ERROR * stray_in_plane(calibration, plane.noise)
     return [
         *(replace(loop, gain=loop.gain + error) for error in gains),
         *(replace(loop, rates=loop.rates + error) for error in rates),

@@ -17,7 +17,7 @@ from tweezer_ctl.physics.calibration import Calibration
 from tweezer_ctl.physics.protocols.schedule import Floats, Schedule, Theory
 from tweezer_ctl.rig.alarms import Alarm
 from tweezer_ctl.storage.runfile.scales import ScaleSetup
-from tweezer_ctl.storage.runfile.trials import SPOILT, TRIAL, Trials, read_trials
+from tweezer_ctl.storage.runfile.trials import SPOILT, TRIAL, Trials, overlapping, read_trials
 
 KEPT = 40_000  # trials, in 5 MB. The latest stand for all, and give their error to 0.5%
 
@@ -135,5 +135,5 @@ class RunningEstimate(TunedScale):
 def _clear_of(alarms: Iterable[Alarm], trials: Trials) -> np.ndarray:
     clear = np.ones(len(trials), bool)
     for alarm in alarms:
-        clear &= (trials["stop_time"] < alarm.start) | (trials["start_time"] > alarm.stop)
+        clear &= ~overlapping(trials, alarm.start, alarm.stop)
     return clear

@@ -24,7 +24,13 @@ from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.physics.rig_model import Codes
 from tweezer_ctl.physics.trial import windows
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
-from tweezer_ctl.storage.runfile.trials import SPOILT, Trials, fill_statistics, read_trials
+from tweezer_ctl.storage.runfile.trials import (
+    SPOILT,
+    Trials,
+    fill_statistics,
+    overlapping,
+    read_trials,
+)
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.run import Run
@@ -139,9 +145,7 @@ class Scale(TunedScale):
         trials = self.trials
         valid = trials["flags"] & SPOILT == 0
         for logged in self.run.alarms:
-            during = (trials["stop_time"] >= logged.alarm.start) & (
-                trials["start_time"] <= logged.alarm.stop
-            )
+            during = overlapping(trials, logged.alarm.start, logged.alarm.stop)
             valid &= ~(during & (trials["part"] == logged.part))
         return valid
 

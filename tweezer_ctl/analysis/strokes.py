@@ -17,6 +17,7 @@ from hal.words import CODE_MAX, CODE_MIN, GAIN_ONE, Flag, setpoints
 from tweezer_ctl.analysis import budget, stiffness
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.physics.calibration import Calibration
+from tweezer_ctl.physics.heating import UNSEEN_DISTURBANCE
 from tweezer_ctl.physics.protocols.schedule import Floats
 from tweezer_ctl.physics.protocols.schedule.ratchet import COUNTED_FROM, ENGAGED, RatchetSchedule
 from tweezer_ctl.physics.ratchet.counting import sum_strokes
@@ -25,9 +26,6 @@ from tweezer_ctl.physics.rig_model import Codes
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.scale import Scale
-
-# In metres. Beside other effects, the calibration may miss this much pointing noise and hum.
-_UNSEEN_WANDER = 2.5e-9
 
 
 class StrokeMeter:
@@ -103,7 +101,7 @@ def observe(scale: "Scale") -> Strokes:
         float(calibration.efficiency.at(visited).mean()) - 1,
     )
     strokes = Strokes.joined(parts)
-    wander = calibration.rig_model.disturbance or _UNSEEN_WANDER * (not strokes.loop.is_ideal)
+    wander = calibration.rig_model.disturbance or UNSEEN_DISTURBANCE * (not strokes.loop.is_ideal)
     return replace(
         strokes,
         wander=wander / scale.clock.sigma,

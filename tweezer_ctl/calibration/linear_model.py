@@ -44,8 +44,16 @@ PRIORS = {
     **dict.fromkeys(RESPONSE_EXCESS, (0.0, 0.03)),
     **dict.fromkeys(NOISE_EXCESS, (0.0, 0.01)),
 }
-_POSITIVE = ["lag", "filter_delay", "memory_root", "filtered", "pink", "pointing"]
-_POSITIVE += ["floor", "floor_driven"]
+_POSITIVE = [
+    "lag",
+    "filter_delay",
+    "memory_root",
+    "filtered",
+    "pink",
+    "pointing",
+    "floor",
+    "floor_driven",
+]
 ABSENT: Values = {
     **dict.fromkeys(("heating", "leak", "lag", "filter_delay", "memory_root", "filtered"), 0.0),
     **dict.fromkeys(("leak_timing", "pink", "pointing", *RESPONSE_EXCESS, *NOISE_EXCESS), 0.0),

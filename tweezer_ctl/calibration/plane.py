@@ -14,6 +14,7 @@ from tweezer_ctl.calibration.probe import Drive, Probe, Trace, rounded_power
 from tweezer_ctl.calibration.spectra import reduce_trace
 from tweezer_ctl.physics import scaling
 from tweezer_ctl.physics.calibration import Calibration, PlaneTuning, Tuning
+from tweezer_ctl.physics.heating import UNSEEN_DISTURBANCE
 from tweezer_ctl.physics.plane_disturbance import disturbed_covariance
 from tweezer_ctl.physics.plane_loop import PlaneLoop, unstable_rate
 from tweezer_ctl.physics.protocols.schedule.plane import PlaneSchedule
@@ -25,7 +26,6 @@ _LAGS = (1, 4)  # ticks. The difference of the two mean squared steps is free of
 _BLOCKS = 40
 _SOFTEST = 4  # times the gain's error, which then is a third of the variance
 _NEARLY_UNSTABLE = 0.7
-_UNSEEN = 2.5e-9  # m rms of pointing noise and hum, which the calibration may well have missed
 
 
 def measure_y_axis(
@@ -114,7 +114,7 @@ def tune_plane(
     _refuse_if_unstable(probe, loop, schedule, tuning)
     stray = stray_in_plane(calibration, played) * (played / clock.sigma) ** 2
     open_loop = replace(loop, rates=loop.rates / factors, noise=math.sqrt(stray), leak=0.0)
-    rms = model.disturbance / clock.sigma, max(model.disturbance, _UNSEEN) / clock.sigma
+    rms = model.disturbance / clock.sigma, max(model.disturbance, UNSEEN_DISTURBANCE) / clock.sigma
     seen = positions / clock.sigma, traps / clock.sigma
     plane = replace(
         plane, disturbed=disturbed_covariance(*seen, open_loop, loop, schedule.matrix, rms)

@@ -13,12 +13,11 @@ from tweezer_ctl.calibration.procedure import trace_offset
 from tweezer_ctl.config import Config
 from tweezer_ctl.physics.calibration import Calibration, Tuning
 from tweezer_ctl.physics.heating import heated_variance, noise_for
-from tweezer_ctl.physics.saturation import stray_noise
+from tweezer_ctl.physics.saturation import STRAY_ERROR, stray_noise
 
 MOST_ROUNDS = 6
 _CLOSE_ENOUGH = 0.005
 _WARNED, _REFUSED = 0.03, 0.1
-_STRAY_ERROR = 0.3  # of the stray noise: a real force is not exactly the one that is assumed
 
 
 class Tuner:
@@ -108,7 +107,7 @@ class Tuner:
             variance(reached * (1 + rate.relative_error)) - variance(reached),
             thermal * model.heating_error * (reached - 1),
             injected * model.variance_error * rate.value,
-            injected * _STRAY_ERROR * stray_noise(calibration.saturation, noise**2),
+            injected * STRAY_ERROR * stray_noise(calibration.saturation, noise**2),
         )
         tuning = Tuning(
             lambda_requested=lambda_,

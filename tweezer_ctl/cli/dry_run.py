@@ -14,12 +14,11 @@ from tweezer_ctl.cli.common import BAD_INPUT, print_json, print_warnings
 from tweezer_ctl.cli.summary import print_table
 from tweezer_ctl.config import Config
 from tweezer_ctl.config.plan import Plan, ScalePlan
-from tweezer_ctl.config.plan.errors import delta_f_error, offset_warnings
+from tweezer_ctl.config.plan.errors import delta_f_error, offset_warnings, planned_work
 from tweezer_ctl.config.plan.limits import Findings, check_limits
 from tweezer_ctl.config.plan.precision import calibration_floor, precision_warnings
 from tweezer_ctl.experiment.job import SPARE_DISK, Job, single_job
 from tweezer_ctl.experiment.sequencer.forecast import RunCost, expected_plan
-from tweezer_ctl.physics.rig_model import Dynamics
 from tweezer_ctl.storage import require_space
 
 
@@ -138,7 +137,7 @@ def print_cost(cost: RunCost, findings: Findings) -> None:
 def _describe(scale: ScalePlan, plan: Plan) -> dict[str, Any]:
     schedule, relaxation = scale.schedule, plan.clock.relaxation(scale.lambda_)
     noise = float(schedule.noise(scale.lambda_, relaxation, plan.loop_delay).max())
-    mean_work = schedule.theory(relaxation, scale.layout.waits, Dynamics(plan.loop_delay)).mean_work
+    mean_work = planned_work(plan, scale)
     return {
         "lambda": scale.factor,
         "trials": scale.trials,

@@ -74,13 +74,13 @@ def carry_out(
 
 
 def _record(job: Job, observer: Observer, stop: StopRequest) -> Outcome:
-    path, cost = job.path, job.cost()
+    path, plan, cost = job.path, job.plan(), job.cost()
     require_space(path.parent, SPARE_DISK * cost.disk_bytes)
-    for warning in precision_warnings(job.config, job.plan()):
+    for warning in precision_warnings(job.config, plan):
         observer.message(f"warning: {warning}")
     with stoppable(stop, observer, path):
         recording = Recording(job.config, path, RUN, job.progress, observer, stop, job.sharing)
-        outcome = recording.make(lambda sequence: sequence.run(cost.rig_seconds), job.plan())
+        outcome = recording.make(lambda sequence: sequence.run(cost.rig_seconds), plan)
         observer.stage("Writing the file")
         with building(path, last=outcome.unsaved) as built:
             if built.draft:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 
+UNSEEN_DISTURBANCE = 2.5e-9  # m rms of pointing noise and hum, which a calibration may miss
 _NODES = 5  # stiffnesses at which the rig's model is solved. It is smooth between them
 _UNNOTICED = 0.04  # of the stiffest trap's variance: two thirds of what the calibration would find
 

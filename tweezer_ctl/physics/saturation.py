@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from tweezer_ctl.physics.scaling import Width
 
+STRAY_ERROR = 0.3  # of the stray noise: a real force is not exactly the one that is assumed
+
 
 def spread(noise: Width, passed: float, rate: Width, sine_lag: float) -> Width:
     """The variance of d that a drive gives, as its noise feels it.

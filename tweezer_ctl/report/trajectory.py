@@ -6,6 +6,7 @@ import numpy as np
 
 from tweezer_ctl.analysis.density import Series
 from tweezer_ctl.analysis.scale import Scale
+from tweezer_ctl.physics.protocols.moments import spread_steps
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 _TIMES = 16
@@ -25,7 +26,7 @@ class MeanTrajectory:
 def mean_trajectory(scale: Scale) -> MeanTrajectory:
     """For a λ with at least 2 forward trials."""
     schedule, used = scale.schedule, scale.valid & (scale.direction > 0)
-    steps = np.unique(np.linspace(0, schedule.steps - 1, _TIMES).round().astype(np.intp))
+    steps = spread_steps(schedule.steps, _TIMES)
     shots = np.unique([0, schedule.steps // 2, schedule.steps - 1])
     added, expected = scale.meter.added_variance[steps], scale.theory()
     sums, snapshots = np.zeros((6, len(steps))), []

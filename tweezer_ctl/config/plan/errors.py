@@ -4,10 +4,17 @@ import math
 
 import numpy as np
 
-from tweezer_ctl.config.plan.plan import ScalePlan, offset_wait
+from tweezer_ctl.config.plan.plan import Plan, ScalePlan, offset_wait
 from tweezer_ctl.physics.protocols.base import Clock
+from tweezer_ctl.physics.rig_model import Dynamics
 
 _OFFSET_RULES = 4.0  # times the work's own variance
+
+
+def planned_work(plan: Plan, scale: ScalePlan) -> float:
+    """The mean forward work in kT_λ, with the plan's waits, on a rig that has only its delay."""
+    relaxation, rig = plan.clock.relaxation(scale.lambda_), Dynamics(plan.loop_delay)
+    return scale.schedule.theory(relaxation, scale.layout.waits, rig).mean_work
 
 
 def delta_f_error(scale: ScalePlan, clock: Clock, delay: float, mean_work: float) -> float | None:

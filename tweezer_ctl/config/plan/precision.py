@@ -4,9 +4,8 @@ import math
 from dataclasses import replace
 
 from tweezer_ctl.config import Config
-from tweezer_ctl.config.plan.errors import delta_f_error
+from tweezer_ctl.config.plan.errors import delta_f_error, planned_work
 from tweezer_ctl.config.plan.plan import Plan, ScalePlan
-from tweezer_ctl.physics.rig_model import Dynamics
 
 # Stopping on the error shifts ΔF by about skewness/√trials of that error.
 FEWEST_TRIALS = 400
@@ -28,7 +27,7 @@ def calibration_floor(config: Config, plan: Plan, scale: ScalePlan) -> float:
     delta_f, relaxation = schedule.delta_f(), plan.clock.relaxation(scale.lambda_)
     _, gain, delay = schedule.feedback_errors(relaxation, plan.loop_delay)
     retuned = len(scale.states_to_tune) > 1
-    uneven = (_mean_work(plan, scale) - delta_f) / math.sqrt(2) if retuned else 0.0
+    uneven = (planned_work(plan, scale) - delta_f) / math.sqrt(2) if retuned else 0.0
     of_gain = _GAIN_ERROR / root * (gain or 2 * delta_f)
     return math.hypot(temperature * delta_f, temperature * uneven, of_gain, delay)
 
@@ -38,7 +37,7 @@ def needed_trials(config: Config, plan: Plan, scale: ScalePlan) -> float:
     assert scale.precision
     room = min(scale.precision, ROUGHEST) ** 2 - calibration_floor(config, plan, scale) ** 2
     pair = replace(scale, trials=2)
-    error = delta_f_error(pair, plan.clock, plan.loop_delay, _mean_work(plan, scale)) or 0.0
+    error = delta_f_error(pair, plan.clock, plan.loop_delay, planned_work(plan, scale)) or 0.0
     return 2 * error**2 / room if room > 0 else math.inf
 
 
@@ -76,8 +75,3 @@ def beyond_calibration(config: Config, lambda_: float, floor: float, trials: int
         "Ask for less, or raise calibration.duration. In a virtual potential, lower λ."
     )
     return config.problem(("protocol", "precision"), message)
-
-
-def _mean_work(plan: Plan, scale: ScalePlan) -> float:
-    relaxation, rig = plan.clock.relaxation(scale.lambda_), Dynamics(plan.loop_delay)
-    return scale.schedule.theory(relaxation, scale.layout.waits, rig).mean_work

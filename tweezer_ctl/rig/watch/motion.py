@@ -60,7 +60,7 @@ class Motion:
             tau = math.inf
         trap = [frames[name][::7].astype(np.float32) for name in ("aod_x", "aod_y")]
         moves = [float(step @ step) / len(step) for step in (u[1:] - u[:-1] for u in trap)]
-        further = [float(np.mean((u[2:] - u[:-2]) ** 2)) for u in trap]
+        further = (float(np.mean((u[2:] - u[:-2]) ** 2)) for u in trap)  # only if both move
         power = np.sort(frames["power"][::-37])[::-1]
         return cls(
             quiet=quiet,
@@ -72,7 +72,8 @@ class Motion:
             driven=(moves[0] > 0, moves[1] > 0),
             on_axis=any((axis == rig.centre_code).all() for axis in trap),
             agitation=sum(moves),
-            shaken=all(
+            shaken=all(moves)
+            and all(
                 abs(far - near) < _WHITE * near for near, far in zip(moves, further, strict=True)
             ),
             light=float(blocks["sum"].min()),

@@ -62,6 +62,11 @@ def append_trials(edit: Edit, scale: str, trials: Trials) -> Edit:
     return edit.append(f"{scale}/direction", trials["direction"], "1", "+1 forward, -1 reverse")
 
 
+def overlapping(trials: Trials, start: float, stop: float) -> NDArray[np.bool_]:
+    """Which trials, with their waits, share a moment with this span of one part's rig time."""
+    return (trials["stop_time"] >= start) & (trials["start_time"] <= stop)
+
+
 def read_trials(scale: h5py.Group) -> Trials:
     trials = np.zeros(len(scale["direction"]), TRIAL)
     trials["direction"] = scale["direction"][()]
