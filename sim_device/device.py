@@ -4,43 +4,24 @@ import math
 import time
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from fpga_bitfile.loop_model import LoopModel, dry_tick, live_tick
+from fpga_bitfile.loop_model import LoopModel
 from hal.device import BUFFER_SECONDS, Capabilities, Device
 from hal.errors import DeviceError
 from hal.rig import Rig
 from hal.settings import LoopSettings
 from hal.words import FRAME, SETPOINT, Flag, Frames, Setpoints, copy_rows
-from sim_device.physics import advance, sample
+from sim_device.lookahead import Lookahead
 from sim_device.plant import Plant
 from sim_device.truth import Truth
+from sim_device.wiring import play
 from sim_device.word_queue import WordQueue
 
 
 def open_sim(rig: Rig, seed: int, *, paced: bool = False, **truth: Any) -> "SimDevice":
     return SimDevice(rig, Truth.from_options(truth), seed, paced=paced)
-
-
-@numba.njit(cache=True, nogil=True)
-def _run(
-    loop_state: NDArray[np.void],
-    plant_state: NDArray[np.void],
-    normals: NDArray[np.float32],
-    setpoints: Setpoints,
-    frames: Frames,
-) -> None:
-    loop, plant = loop_state[0], plant_state[0]
-    for n in range(len(frames)):
-        frame = frames[n]
-        frame.qpd_x, frame.qpd_y, frame.qpd_sum = sample(plant, normals, n)
-        if n < len(setpoints):
-            live_tick(loop, setpoints[n], frame)
-        else:
-            dry_tick(loop, frame)
-        advance(plant, normals, n, (frame.aod_x, frame.aod_y, frame.power))
 
 
 class SimDevice(Device):
@@ -63,6 +44,7 @@ class SimDevice(Device):
         self._loop = LoopModel(rig.loop_settings(), seed)
         self._setpoints = WordQueue(SETPOINT)
         self._frames = WordQueue(FRAME)
+        self._lookahead = Lookahead(self._loop.state, self.plant, self._setpoints)
         self._dropped = False
         self._closed = False
         self._step(np.empty((0, 0), np.float32), np.empty(0, FRAME))  # compile off the clock
@@ -87,11 +69,11 @@ class SimDevice(Device):
         if count > self.capabilities.buffer_ticks:
             raise DeviceError(f"Read at most {self.capabilities.buffer_ticks} frames at a time.")
         self._catch_up()
-        while (missing := count - len(self._frames)) > 0:
-            if self.capabilities.real_time:
-                time.sleep(missing * self.rig.tick)
-            self._play(missing)
-        return self._frames.pop(count)
+        if (frames := self._lookahead.take(count)) is None:
+            frames = self._await(count)
+        if not (self.capabilities.real_time or self._frames or self._dropped):
+            self._lookahead.foresee(count)
+        return frames
 
     def discard_frames(self) -> None:
         self._catch_up()
@@ -99,6 +81,7 @@ class SimDevice(Device):
 
     def make_safe(self) -> None:
         self._catch_up()
+        self._lookahead.forget()
         self._setpoints.clear()
         self._loop.end_stream()
 
@@ -109,6 +92,13 @@ class SimDevice(Device):
 
     def interlock_open(self) -> bool:
         return self.plant.has_fault("interlock")
+
+    def _await(self, count: int) -> Frames:
+        while (missing := count - len(self._frames)) > 0:
+            if self.capabilities.real_time:
+                time.sleep(missing * self.rig.tick)
+            self._play(missing)
+        return self._frames.pop(count)
 
     def _catch_up(self) -> None:
         if self._closed:
@@ -131,4 +121,4 @@ class SimDevice(Device):
     def _step(self, normals: NDArray[np.float32], frames: Frames) -> None:
         starved = self.plant.has_fault("underrun")
         setpoints = self._setpoints.pop(0 if starved else len(frames))
-        _run(self._loop.state, self.plant.state, normals, setpoints, frames)
+        play(self._loop.state, self.plant.state, normals, setpoints, frames)

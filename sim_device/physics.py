@@ -29,7 +29,7 @@ _INTEGERS = ("tick", "delay", "centre_code", "ideal_trap", "rate_is_for", "track
 PLANT = np.dtype(
     [(name, np.float64) for name in _REALS]
     + [(name, np.int64) for name in _INTEGERS]
-    + [("pipe", np.int64, (PIPE_LENGTH, 3))],
+    + [("pipe", np.int64, (PIPE_LENGTH, 3)), ("generator", np.uint64, 4)],
     align=True,
 )
 REALISTIC_PLANT = np.dtype([*PLANT.descr, *realistic.FIELDS], align=True)

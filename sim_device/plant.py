@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hal.errors import SettingError
 from hal.rig import Rig
 from hal.words import Codes
-from sim_device.normal_supply import NormalSupply, ThreadedSupply, VectorSupply
+from sim_device.normal_supply import NormalSupply, VectorSupply, ZigguratSupply
 from sim_device.physics import (
     NORMALS_PER_TICK,
     PIPE_LENGTH,
@@ -61,8 +61,9 @@ class Plant:
         self.state = _initial_state(rig, truth)
         sigma = math.sqrt(truth.diffusion / truth.relaxation_rate)
         self.state["x"], self.state["y"] = random.normal(0, sigma, 2)
+        self.state["generator"] = random.bit_generator.state["state"]["state"]
         self._normals: NormalSupply = (
-            ThreadedSupply(random, NORMALS_PER_TICK)
+            ZigguratSupply(self.state["generator"][0], NORMALS_PER_TICK)
             if self.state.dtype == PLANT
             else VectorSupply(random, realistic.prepare(self.state, rig, truth))
         )
@@ -95,6 +96,13 @@ class Plant:
 
     def has_fault(self, kind: str) -> bool:
         return any(kind == name and self.tick in ticks for name, ticks in self._faults)
+
+    def is_steady(self, count: int) -> bool:
+        """Whether `state` alone, with its own generator, fixes all of the next `count` ticks."""
+        if self._listeners or not isinstance(self._normals, ZigguratSupply):
+            return False
+        now = self.tick
+        return not any(ticks.start < now + count and ticks.stop >= now for _, ticks in self._faults)
 
     def stretches(self, count: int) -> Iterator[NDArray[np.float32]]:
         """Random numbers for the next `count` ticks, split wherever a fault starts or ends.

@@ -35,6 +35,15 @@ class WordQueue:
             count -= len(taken[-1])
         return join(taken) if taken else np.empty(0, self._dtype)
 
+    def peek(self, start: int, count: int) -> NDArray[np.void]:
+        """Rows that are queued, which stay so."""
+        pieces = []
+        for block in self._blocks:
+            if start < len(block) and start + count > 0:
+                pieces.append(block[max(start, 0) : start + count])
+            start -= len(block)
+        return join(pieces)
+
     def clear(self) -> None:
         self._blocks.clear()
         self._length = 0

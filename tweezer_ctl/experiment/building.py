@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tweezer_ctl.analysis.run import Run, store_derived
 from tweezer_ctl.storage import Assembled, Edit, assembling, journal_path
+from tweezer_ctl.storage.drafter import Drafter
 from tweezer_ctl.storage.formats import RUN
 from tweezer_ctl.storage.runfile.log import set_outcome
 
@@ -23,10 +24,13 @@ def recover(path: Path | str, output: Path | str | None = None) -> Assembled:
 
 @contextmanager
 def building(
-    path: Path, output: Path | str | None = None, last: Edit | None = None
+    path: Path,
+    output: Path | str | None = None,
+    last: Edit | None = None,
+    drafter: Drafter | None = None,
 ) -> Iterator[Assembled]:
     """As `assembling`. `last` says how the run ended, if its journal could not."""
-    with assembling(path, output, last or _noted_failure(path)) as built:
+    with assembling(path, output, last or _noted_failure(path), drafter) as built:
         yield built
     forget_failure(path)
 

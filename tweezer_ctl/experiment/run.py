@@ -17,11 +17,15 @@ from tweezer_ctl.experiment.building import building
 from tweezer_ctl.experiment.job import SPARE_DISK, Job, single_job
 from tweezer_ctl.experiment.outputs import made_if_used, names_folder
 from tweezer_ctl.experiment.recording import Outcome, Recording
+from tweezer_ctl.experiment.sequencer.sequence import Sequence
 from tweezer_ctl.rig import StopRequest
 from tweezer_ctl.rig.observer import Observer, Observers
 from tweezer_ctl.storage import journal_path, require_space
 from tweezer_ctl.storage.disk import recover_command
+from tweezer_ctl.storage.drafter import Drafter
 from tweezer_ctl.storage.formats import RUN, open_any
+
+_WORTH_DRAFTING = 100e6  # bytes. A smaller file is built in about the time that a process starts in
 
 
 def run_experiment(
@@ -78,11 +82,17 @@ def _record(job: Job, observer: Observer, stop: StopRequest) -> Outcome:
     require_space(path.parent, SPARE_DISK * cost.disk_bytes)
     for warning in precision_warnings(job.config, plan):
         observer.message(f"warning: {warning}")
-    with stoppable(stop, observer, path):
+
+    def steps(sequence: Sequence) -> None:
+        if not job.progress.parts and cost.file_bytes > _WORTH_DRAFTING:
+            drafter.start()
+        sequence.run(cost.rig_seconds)
+
+    with stoppable(stop, observer, path), Drafter(path) as drafter:
         recording = Recording(job.config, path, RUN, job.progress, observer, stop, job.sharing)
-        outcome = recording.make(lambda sequence: sequence.run(cost.rig_seconds), plan)
+        outcome = recording.make(steps, plan)
         observer.stage("Writing the file")
-        with building(path, last=outcome.unsaved) as built:
+        with building(path, last=outcome.unsaved, drafter=drafter) as built:
             if built.draft:
                 store_derived(Run(built.draft, protocol=job.config.protocol, just_recorded=True))
     if isinstance(outcome.error, InputError):

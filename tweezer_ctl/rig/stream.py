@@ -61,11 +61,14 @@ class Link:
             blocks.append(self.device.read(min(self.block, count - start)))
             self.on_frames(blocks[-1])
         frames = join(blocks)
+        counted = frames["tick"]
         if self._origin is None:
-            self._origin = int(frames["tick"][0])
-        expected = np.uint32((self._origin + self.now) % _WRAP)
-        ticks = (frames["tick"] - expected).astype(np.int64)
-        ticks += self.now
+            self._origin = int(counted[0])
+        expected = (self._origin + self.now) % _WRAP
+        if (int(counted[0]), int(counted[-1])) == (expected, expected + len(frames) - 1):
+            ticks = np.arange(self.now, self.now + len(frames), dtype=np.int64)
+        else:
+            ticks = (counted - np.uint32(expected)).astype(np.int64) + self.now
         self.now = int(ticks[-1]) + 1
         return frames, ticks
 
@@ -83,6 +86,7 @@ class Stream:
         link.next_tag = (link.next_tag + total) % _WRAP
         self._written = self._placed = self._delivered = 0
         self._last_live = link.now
+        self._counting = np.arange(link.chunk, dtype=np.uint32)
         self._held: list[tuple[Frames, NDArray[np.int64]]] = []
 
     def next_chunk(self, most: int | None = None) -> Chunk | None:
@@ -108,7 +112,7 @@ class Stream:
             count = min(link.chunk, self._total - self._written)
             words = self._source(self._written, count)
             first = np.uint32((self._first_tag + self._written) % _WRAP)
-            words["tag"] = np.arange(count, dtype=np.uint32) + first
+            np.add(self._counting[:count], first, out=words["tag"])
             self._written += count
             if self._written == self._total:
                 words["mode"][-1] |= Mode.LAST

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import h5py
 
@@ -21,6 +22,9 @@ from tweezer_ctl.storage.edit import Edit
 from tweezer_ctl.storage.layout import Layout
 from tweezer_ctl.storage.records import Header, Reader
 from tweezer_ctl.storage.replay import replay
+
+if TYPE_CHECKING:  # it is also run as a program, which must not find itself imported
+    from tweezer_ctl.storage.drafter import Drafter
 
 
 @dataclass
@@ -42,13 +46,16 @@ def assemble(
 
 @contextmanager
 def assembling(
-    run_path: Path | str, output: Path | str | None = None, last: Edit | None = None
+    run_path: Path | str,
+    output: Path | str | None = None,
+    last: Edit | None = None,
+    drafter: "Drafter | None" = None,
 ) -> Iterator[Assembled]:
     """Build the run's file (or `output`) from its journal, and only then delete the journal.
 
     Within the block, derived data may be added to the `draft`, which is None if the file is whole
     already. If the block raises, the file is built without them and there is a warning.
-    `last` is applied after the journal's own edits.
+    `last` is applied after the journal's own edits. A `drafter` may have done most of the work.
     """
     run_path = Path(run_path)
     target = run_path if output is None else Path(output)
@@ -66,7 +73,8 @@ def assembling(
             with journal.open("rb") as file:
                 reader = Reader(file, str(journal))
                 if header := next(iter(reader), None) and reader.header:
-                    built = yield from _Assembly(reader, header, run_path, target, last).run()
+                    assembly = _Assembly(reader, header, run_path, target, last)
+                    built = yield from assembly.run(drafter)
         except stored.HDF5_ERRORS as error:
             raise StorageError(
                 f"{target} could not be built: {disk.describe(error)}. The data are safe in "
@@ -116,13 +124,13 @@ class _Assembly:
     target: Path
     last: Edit | None
 
-    def run(self) -> Generator[Assembled, None, Assembled]:
+    def run(self, drafter: "Drafter | None") -> Generator[Assembled, None, Assembled]:
         with _temporary(self.target, self.header.id) as temporary:
             if done := self._already_applied():
                 yield (built := Assembled(done))
                 return built
             self._check_base_and_target()
-            self._build(temporary)
+            self._build(temporary, drafter)
             built = Assembled(self.target)
             try:
                 with open_to_write(temporary) as built.draft:
@@ -172,13 +180,18 @@ class _Assembly:
                 f"{journal}. Move that file away, then run {recover_command(self.run_path)}."
             )
 
-    def _build(self, temporary: Path) -> None:
+    def _build(self, temporary: Path, drafter: "Drafter | None" = None) -> None:
         temporary.unlink(missing_ok=True)
+        drafted = drafter and drafter.hand_over(self.reader, temporary)
+        with suppress(OSError):
+            disk.draft_path(self.run_path).unlink()  # of a drafter that was killed
         if self.header.base is not None:
             shutil.copyfile(self.run_path, temporary)
         with open_to_write(temporary) as file:
-            remove_dimensions(file)
-            replay(file, chain(self.reader, [self.last.encode()] if self.last else []))
+            if self.header.base is not None:
+                remove_dimensions(file)
+            last = [self.last.encode()] if self.last else []
+            replay(file, last if drafted else chain(self.reader, last))
             applied = [*stored.applied_journals(file), self.header.id.hex()]
             file.attrs[stored.JOURNALS] = " ".join(applied)
 

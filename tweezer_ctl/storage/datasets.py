@@ -2,12 +2,13 @@
 
 import math
 import os
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
 import numpy as np
+
+from tweezer_ctl.storage import chunks
 
 CHUNK_ROWS = 2**16
 
@@ -72,7 +73,8 @@ def append_rows(file: h5py.File, path: str, rows: np.ndarray, labels: Mapping[st
     if len(rows):
         start = len(dataset)
         dataset.resize(start + len(rows), axis=0)
-        dataset[start:] = rows
+        if (done := chunks.write_whole_chunks(dataset, start, rows)) < len(rows):
+            dataset[start + done :] = rows[done:]
 
 
 def _chunk_rows(array: np.ndarray, chunk_bytes: int) -> int:
@@ -89,6 +91,5 @@ def _chunked(array: np.ndarray, rows: int, compress: bool) -> dict[str, object]:
 
 def _compresses_well(array: np.ndarray) -> bool:
     # From the end: a run's first frames may be quieter than the rest.
-    sample = np.ascontiguousarray(array.reshape(-1)[-max(1, _PROBE_BYTES // array.itemsize) :])
-    shuffled = sample.view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
-    return len(zlib.compress(shuffled, 1)) * _WORTH_COMPRESSING < len(shuffled)
+    sample = array.reshape(-1)[-max(1, _PROBE_BYTES // array.itemsize) :]
+    return len(chunks.compress(sample)) * _WORTH_COMPRESSING < sample.nbytes

@@ -24,6 +24,10 @@ def journal_path(run_path: Path | str) -> Path:
     return Path(f"{run_path}.journal")
 
 
+def draft_path(run_path: Path) -> Path:
+    return Path(f"{run_path}.draft.partial")
+
+
 def recover_command(run_path: Path) -> str:
     name = f'"{run_path}"' if " " in str(run_path) else run_path
     return f"'tweezer recover {name}'"

@@ -2,11 +2,12 @@
 
 import os
 import struct
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal
+
+from zlib_ng.zlib_ng import crc32
 
 from tweezer_ctl.base.errors import InputError
 
@@ -32,12 +33,12 @@ class Header:
 
     def record(self, sequence: int, payload: bytes) -> bytes:
         """Sealed with the journal's id, so that stale blocks of another journal never pass."""
-        fields = _RECORD.pack(sequence, len(payload), zlib.crc32(payload))
-        return _sealed(fields, zlib.crc32(self.id)) + payload
+        fields = _RECORD.pack(sequence, len(payload), crc32(payload))
+        return _sealed(fields, crc32(self.id)) + payload
 
 
 def _sealed(fields: bytes, seed: int = 0) -> bytes:
-    return fields + _CRC.pack(zlib.crc32(fields, seed))
+    return fields + _CRC.pack(crc32(fields, seed))
 
 
 class Reader:
@@ -52,16 +53,40 @@ class Reader:
         self.size = file.seek(0, os.SEEK_END)
         self.header = self._read_header(name)
         self.ending: Literal["clean", "torn", "damaged"] = "clean"
-        self.records = 0
-        self.good_bytes = min(HEADER_BYTES, self.size)
+        self._rewind()
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the records read so far. Each one's head holds the checksum of its payload."""
+        return f"{self.records} {self.good_bytes} {self._heads:08x}"
 
     def __iter__(self) -> Iterator[bytes]:
+        self._rewind()
+        return self._payloads(skip=False)
+
+    def read_on(self) -> Iterator[bytes]:
+        """What a journal that is still being written has gained since the last read."""
+        self.size = self._file.seek(0, os.SEEK_END)
+        return self._payloads(skip=False)
+
+    def skim(self) -> str | None:
+        """The whole journal's fingerprint, from the heads alone. None unless it ends cleanly."""
+        self._rewind()
+        for _ in self._payloads(skip=True):
+            pass
+        return self.fingerprint if self.ending == "clean" else None
+
+    def _rewind(self) -> None:
+        self.records, self.good_bytes = 0, min(HEADER_BYTES, self.size)
+        self._heads = crc32(self.header.id) if self.header else 0
+
+    def _payloads(self, skip: bool) -> Iterator[bytes]:
         if self.header is None:
             return
-        seed = zlib.crc32(self.header.id)
-        self.records, self.good_bytes = 0, self._file.seek(HEADER_BYTES)
+        seed = crc32(self.header.id)
         while self.good_bytes < self.size:
             self.ending = "torn"
+            self._file.seek(self.good_bytes)
             head = self._file.read(RECORD_BYTES)
             if len(head) < RECORD_BYTES:
                 return
@@ -71,12 +96,14 @@ class Reader:
                 return
             if self.good_bytes + RECORD_BYTES + length > self.size:
                 return
-            payload = self._file.read(length)
-            if zlib.crc32(payload) != crc:
+            payload = b"" if skip else self._file.read(length)
+            if not skip and crc32(payload) != crc:
                 self.ending = "damaged"
                 return
             self.records += 1
             self.good_bytes += RECORD_BYTES + length
+            # Without its own CRC, after which the CRC of any head is the same.
+            self._heads = crc32(head[: _RECORD.size], self._heads)
             self.ending = "clean"
             yield payload
 

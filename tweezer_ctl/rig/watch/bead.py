@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class BeadWatch:
     """Learns what is usual from healthy frames. It needs no calibration."""
 
     def __init__(self, rig: Rig, section: WatchSection) -> None:
+        import_module("tweezer_ctl.rig.watch.passes")  # compiled now, before any stream
         self._rig, self._section = rig, section
         self._steps, self._usual = StepFinder(section.sum_tolerance, rig.tick), UsualMotion()
         self._baseline_power = rig.loop_settings().hold_power
@@ -48,10 +50,11 @@ class BeadWatch:
     def inspect(self, frames: Frames) -> list[Finding]:
         """Judge consecutive frames, and learn from them if they are healthy."""
         self._first, self._seen = self._seen, self._seen + len(frames)
-        if np.bitwise_or.reduce(frames["flags"]) & Flag.DRY:
-            self._usual.new_drive()
         blocks = average(frames, self._first, self._rig)
-        light, lit = self._light(blocks)
+        flags = int(np.bitwise_or.reduce(blocks["flags"]))
+        if flags & Flag.DRY:
+            self._usual.new_drive()
+        light, lit = self._light(blocks, bool(flags & Flag.SATURATED))
         steps = self._steps.add(lit)
         stepped = self._follow(steps, lit)
         if light:
@@ -70,16 +73,16 @@ class BeadWatch:
             kind, range(start - self._first - margin, stop - self._first + margin), detail
         )
 
-    def _light(self, blocks: Blocks) -> tuple[Finding | None, Blocks]:
+    def _light(self, blocks: Blocks, any_saturated: bool) -> tuple[Finding | None, Blocks]:
         """Saturation or darkness, and the blocks that are well clear of both."""
-        volts, saturated = blocks["sum"], blocks["saturated"]
-        dark = (volts < DARK_VOLTS) | (volts < _DIMMED * self._lowest)
+        volts, least = blocks["sum"], max(DARK_VOLTS, _DIMMED * self._lowest)
+        if not (any_saturated or self._was_blind or volts.min() < least):
+            return None, blocks
+        saturated, dark = blocks["flags"] & Flag.SATURATED != 0, volts < least
         blind = np.concatenate([[self._was_blind], saturated | dark, [False]])
         if blind[1] and not self._was_blind:
             self._steps.forget_last()
         self._was_blind = bool(blind[-2])
-        if not blind.any():
-            return None, blocks
         lit = blocks[~(blind[:-2] | blind[1:-1] | blind[2:])]
         if saturated.any():
             kind, bad = "saturated_light", blocks[saturated]

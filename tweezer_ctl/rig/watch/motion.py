@@ -16,8 +16,9 @@ from hal.rig import Rig
 from hal.words import Frames
 from tweezer_ctl.rig.watch.blocks import NARROWEST_BEAM, Blocks
 
-_LAGS = np.array([1, 4, 16, 64])  # ticks. A band lies between each and the next
+_LAGS = np.array([1, 4, 16, 64], np.int64)  # ticks. A band lies between each and the next
 _ERROR = 2.5  # a band's error, times √ticks, over the mean squared step at its longer lag
+_SHOWS = 2.5 * np.sqrt(_LAGS[:-1])  # errors, above which a band is thermal motion
 _FASTEST_DIFFUSION = 1e-12  # m²/s: a bead of 0.4 µm in water
 _RELAXATIONS = 25  # a look at fewer of them does not show how far the bead roams
 _WHITE = 0.2  # by which share the trap's mean squared step may change when the lag is doubled
@@ -46,38 +47,34 @@ class Motion:
 
     @classmethod
     def of(cls, frames: Frames, blocks: Blocks, rig: Rig) -> "Motion":
-        x, y = frames["qpd_x"].astype(np.float32), frames["qpd_y"].astype(np.float32)
-        squares = np.array([_products(x[k:] - x[:-k], y[k:] - y[:-k]) for k in _LAGS])
-        bands, errors = squares[1:] - squares[:-1], squares[1:] * _ERROR / math.sqrt(len(x))
-        (xx, xy), (_, yy) = squares[1]
-        angle = math.atan2(2 * xy, xx - yy) / 2
-        across = np.array([-math.sin(angle), math.cos(angle)])
-        quiet = bands @ across @ across
+        from tweezer_ctl.rig.watch.passes import bead_steps, readable, trap_steps
+
+        frames = readable(frames)
+        (quiet, major), reached, spread = bead_steps(frames, _LAGS)
+        quiet_error, major_error = reached * (_ERROR / math.sqrt(len(frames)))
         # A weak trap lets the bead roam over the bend. σ² = D·τ, and τ is σ² over the first band.
-        spread = np.var(across[0] * x[::16] + across[1] * y[::16])
         tau = 2 * (_LAGS[1] - _LAGS[0]) * spread / max(quiet[0], 1e-9) * rig.tick
-        if tau * _RELAXATIONS > len(x) * rig.tick:
+        if tau * _RELAXATIONS > len(frames) * rig.tick:
             tau = math.inf
-        trap = [frames[name][::7].astype(np.float32) for name in ("aod_x", "aod_y")]
-        moves = [float(step @ step) / len(step) for step in (u[1:] - u[:-1] for u in trap)]
-        further = (float(np.mean((u[2:] - u[:-2]) ** 2)) for u in trap)  # only if both move
+        moves, further = trap_steps(frames)
+        start = frames[0]["aod_x"], frames[0]["aod_y"]
         power = np.sort(frames["power"][::-37])[::-1]
         return cls(
             quiet=quiet,
-            quiet_error=errors @ across @ across,
-            major=_largest(bands),
-            major_error=_largest(errors),
+            quiet_error=quiet_error,
+            major=major,
+            major_error=major_error,
             ticks=len(frames),
-            powers=power[:: max(len(power) // 8, 1)][::-1].clip(min=1),
+            powers=np.maximum(power[:: max(len(power) // 8, 1)][::-1], 1),
             driven=(moves[0] > 0, moves[1] > 0),
-            on_axis=any((axis == rig.centre_code).all() for axis in trap),
+            on_axis=(0, rig.centre_code) in zip(moves, start, strict=True),
             agitation=sum(moves),
             shaken=all(moves)
             and all(
                 abs(far - near) < _WHITE * near for near, far in zip(moves, further, strict=True)
             ),
             light=float(blocks["sum"].min()),
-            visible=max(1 - float(blocks["off_centre"].mean()), 1e-9),
+            visible=max(1 - float(blocks["off_centre"].sum()) / len(blocks), 1e-9),
             roaming=4 * _FASTEST_DIFFUSION * tau / NARROWEST_BEAM**2,
         )
 
@@ -99,7 +96,7 @@ class Motion:
     @cached_property
     def shows(self) -> bool:
         """Whether there is any thermal motion to be seen."""
-        return bool((self.quiet > 2.5 * self.quiet_error * np.sqrt(_LAGS[:-1])).any())
+        return bool((self.quiet > _SHOWS * self.quiet_error).any())
 
     def kept_at(self, powers: NDArray[np.int16]) -> Floats:
         """The least share of each band that is left, on average over other powers."""
@@ -111,17 +108,6 @@ class Motion:
             np.interp(-seen[k + 1] / seen[k], -shapes[k + 1] / shapes[k], _RATES) for k in (0, 1)
         )
         return np.mean(_bands(rate * stiffer) / _bands(np.array([rate])), axis=1)
-
-
-def _products(x: NDArray[np.float32], y: NDArray[np.float32]) -> list[list[float]]:
-    xx, xy, yy = (float(a @ b) / len(x) for a, b in ((x, x), (x, y), (y, y)))
-    return [[xx, xy], [xy, yy]]
-
-
-def _largest(matrices: Floats) -> Floats:
-    """The largest size of an eigenvalue, for each symmetric 2 × 2 matrix."""
-    xx, xy, _, yy = matrices.reshape(-1, 4).T
-    return np.abs(xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
 
 
 def _bands(rates: Floats) -> Floats:

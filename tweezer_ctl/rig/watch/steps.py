@@ -52,16 +52,20 @@ class StepFinder:
         """The steps that have ended since the last call, in order."""
         kept = self._blocks[-_KEPT:].view(np.uint8)  # NumPy would copy them field by field
         self._blocks = np.concatenate([kept, blocks.view(np.uint8)]).view(BLOCK)
-        self._stepped = np.append(self._stepped[-_KEPT:], np.zeros(len(blocks), bool))
+        self._stepped = np.concatenate([self._stepped[-_KEPT:], np.zeros(len(blocks), bool)])
         steps: list[Step] = []
         end = len(self._blocks)
+        volts = self._blocks["sum"]
+        steady = end and math.log(volts.max() / volts.min()) <= _EDGE * self._tolerance
+        steady = steady and not self._stepped.any()
         for span in _SPANS:
-            end = self._scan(span, end, steps)
+            first = max(int(self._blocks["start"].searchsorted(self._judged[span])) - span, 0)
+            if not (steady and end - first - span < _BATCH):
+                end = self._scan(span, first, end, steps)
         return sorted(steps, key=lambda step: step.start)
 
-    def _scan(self, span: int, end: int, steps: list[Step]) -> int:
-        """Judge the spans that end before block `end`. Returns how far all is settled."""
-        first = max(int(np.searchsorted(self._blocks["start"], self._judged[span])) - span, 0)
+    def _scan(self, span: int, first: int, end: int, steps: list[Step]) -> int:
+        """Judge the spans within blocks `first` to `end`. Returns how far all is settled."""
         blocks, stepped = self._blocks[first:end], self._stepped[first:end]
         if len(blocks) <= span:
             return end

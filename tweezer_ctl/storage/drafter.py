@@ -1,0 +1,142 @@
+"""Building a run's file from its journal while the run goes on, in a process of its own.
+
+The draft only saves time. It is used if it provably holds the whole journal, and whatever else
+becomes of it or of its process, the file is built from the journal as if there had been none.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from tweezer_ctl.storage.datasets import open_to_write
+from tweezer_ctl.storage.disk import draft_path, journal_path
+from tweezer_ctl.storage.records import Reader
+from tweezer_ctl.storage.replay import replay
+
+_FINISH = b"finish"
+_POLL = 0.05  # s
+_SYNC_INTERVAL = 1.0  # s, so that little is left to sync at the end
+_RESERVE = 500e6  # bytes. With less than this free, the journal gets the draft's room too
+_PATIENCE, _SLOWEST = 10.0, 100e6  # s, and bytes of the journal a second
+_NICENESS = 10
+
+
+class Drafter:
+    """The run's side. Leaving its `with` block ends the process and removes what it left."""
+
+    def __init__(self, run_path: Path) -> None:
+        self._run_path = run_path
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> None:
+        """Once the journal of a new file has been created."""
+        flags = ("CREATE_NEW_PROCESS_GROUP", "BELOW_NORMAL_PRIORITY_CLASS")  # on Windows
+        with suppress(OSError):
+            self._process = subprocess.Popen(
+                # -P, or a file in the user's folder could stand in for a module.
+                [sys.executable, "-P", "-m", __name__, self._run_path.absolute()],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+                process_group=0,  # out of reach of the terminal's Ctrl-C
+                creationflags=sum(getattr(subprocess, flag, 0) for flag in flags),
+            )
+
+    def hand_over(self, reader: Reader, target: Path) -> bool:
+        """Rename the draft to `target`, if it holds all of the closed journal of `reader`."""
+        if not (process := self._process):
+            return False
+        order, deadline = _FINISH, time.monotonic() + _PATIENCE + reader.size / _SLOWEST
+        while time.monotonic() < deadline:
+            try:
+                # In short waits, since Ctrl-C cannot break into one on Windows.
+                answer, _ = process.communicate(order, timeout=_POLL)
+                if process.returncode or answer.decode() != reader.skim():
+                    break
+                draft_path(self._run_path).replace(target)
+                return True
+            except subprocess.TimeoutExpired:
+                order = b""
+            except OSError:
+                break
+        self._end()
+        return False
+
+    def _end(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            with suppress(OSError), process:
+                process.kill()
+            with suppress(OSError):
+                draft_path(self._run_path).unlink()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._end()
+
+
+class _Follower:
+    """The other side. Its input ends when the run's process does, however that ends."""
+
+    def __init__(self, run_path: Path) -> None:
+        self._journal, self.draft = journal_path(run_path), draft_path(run_path)
+        self._told, self._order = threading.Event(), b""
+        threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=self._keep_synced, daemon=True).start()
+
+    def build(self) -> str:
+        """Returns the fingerprint of the records that the draft holds."""
+        with self._journal.open("rb") as journal, open_to_write(self.draft) as file:
+            reader = Reader(journal, str(self._journal))
+            replay(file, self._payloads(reader))
+        return reader.fingerprint
+
+    def _payloads(self, reader: Reader) -> Iterator[bytes]:
+        while True:
+            closed = self._told.wait(_POLL)
+            if shutil.disk_usage(self.draft.parent).free < _RESERVE:
+                raise OSError("the disk is nearly full")
+            for payload in reader.read_on():
+                if self._told.is_set() and self._order != _FINISH:
+                    break
+                yield payload
+            if closed and self._order != _FINISH:
+                raise EOFError("the run has gone")
+            if closed:
+                return
+
+    def _listen(self) -> None:
+        self._order = sys.stdin.buffer.raw.readall()  # type: ignore[union-attr]
+        self._told.set()
+
+    def _keep_synced(self) -> None:
+        while not self._told.wait(_SYNC_INTERVAL):
+            with suppress(OSError), self.draft.open("r+b") as file:
+                os.fsync(file.fileno())
+
+
+def _main(run_path: Path) -> None:
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
+    follower = _Follower(run_path)
+    try:
+        follower.draft.unlink(missing_ok=True)
+        os.write(sys.stdout.fileno(), follower.build().encode())
+    except BaseException:
+        follower.draft.unlink(missing_ok=True)
+        raise
+    os._exit(0)  # the run is waiting, and nothing here needs tidying
+
+
+if __name__ == "__main__":
+    _main(Path(sys.argv[1]))
