@@ -78,10 +78,11 @@ def _series(x: float32, coefficients: tuple[float32, ...]) -> float32:
 def _minus_two_log(u: float32) -> float32:
     """With u = m·2^e and m within √2 of 1, ln u = e·ln 2 + 2·atanh((m − 1)/(m + 1))."""
     bits = bits_of(u)
-    exponent = int32(int32(bits - _ROOT_HALF_BITS) >> 23)
-    mantissa = float_of(int32(bits - (exponent << 23)))
+    exponent = int32(int32(bits - _ROOT_HALF_BITS) & int32(-(2**23)))  # e·2²³, as it is stored
+    mantissa = float_of(int32(bits - exponent))
     ratio = (mantissa - float32(1)) / (mantissa + float32(1))
-    return fma(float32(exponent), float32(-2 * math.log(2)), ratio * _series(ratio * ratio, _ATANH))
+    rest = ratio * _series(ratio * ratio, _ATANH)
+    return fma(float32(exponent), float32(-2 * math.log(2) / 2**23), rest)
 
 
 @inlined
@@ -92,7 +93,8 @@ def _box_muller(words: NDArray[np.int32], out: Singles) -> None:
         out[lane] = _minus_two_log(np.abs(uniform))
     for lane in range(LANES):
         # The angle covers half a circle, and the sign of the radius picks the half.
-        radius = np.copysign(np.sqrt(out[lane]), float_of(words[lane]))
+        sign = int32(words[lane] & int32(-(2**31)))
+        radius = float_of(int32(bits_of(np.sqrt(out[lane])) ^ sign))
         angle = float32(words[LANES + lane]) * float32(math.pi * 2.0**-32)
         square = angle * angle
         out[lane] = radius * _series(square, _COSINE)

@@ -4,10 +4,11 @@ import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
-from sim_device.ensemble.intrinsics import aligned_zeros, fma, kernel
+from sim_device.ensemble.intrinsics import aligned_zeros, fma, inlined, kernel
 from sim_device.ensemble.normals import LANES, NormalStream, Singles, Words, fill_two_ticks
 
 Floats = NDArray[np.float64]
+_Moves = tuple[float32, float32, float32, float32]  # work for each x, relaxation, shift and kick
 
 # Work is summed in single precision for this many ticks only, so long protocols lose no digits.
 FLUSH_TICKS = 256
@@ -46,8 +47,8 @@ class TrapEnsemble:
             np.sqrt(-np.expm1(-2 * held * tick) * temperature[1:] / held),
         )
         self._rows = np.stack(columns, axis=1).astype(float32)
-        self._fixed_work = float(np.sum(held * move**2) / 2)
-        self._start_lag, self._start_width = float32(mean - centre[0]), float32(np.sqrt(variance))
+        fixed_work = float(np.sum(held * move**2) / 2)
+        self._start = float32(mean - centre[0]), float32(np.sqrt(variance)), fixed_work
         self._centre_before = centre[:-1]
 
     def work(self, trials: int, seed: np.random.SeedSequence | int) -> Floats:
@@ -74,45 +75,68 @@ class TrapEnsemble:
         path: Floats,
         kept: Singles = NONE_KEPT,
     ) -> Floats:
-        stream = NormalStream(seed)
-        work = np.full(trials, self._fixed_work)
-        start = stream.draw(trials) * self._start_width + self._start_lag
-        _step(self._rows, start, stream.state, aligned_zeros(4 * LANES, float32), work, path, kept)
+        work, scratch = np.empty(trials), aligned_zeros(4 * LANES, float32)
+        _step(self._rows, self._start, NormalStream(seed).state, scratch, work, path, kept)
         return work
 
 
 @kernel
 def _step(
     rows: Singles,
-    start: Singles,
+    start: tuple[float32, float32, float],
     state: Words,
     scratch: Singles,
     work: Floats,
     path: Floats,
     kept: Singles,
 ) -> None:
+    """`start` has the mean and the width of x − centre, and the work that every trial does."""
     offset, recent, noise = scratch[:LANES], scratch[LANES : 2 * LANES], scratch[2 * LANES :]
-    for first in range(0, start.size, LANES):
-        used = min(LANES, start.size - first)
-        for lane in range(used):
-            offset[lane] = start[first + lane]
-        for n in range(len(rows)):
-            if n % 2 == 0:
-                fill_two_ticks(state, noise)
-            if path.size:
-                for lane in range(used):
-                    path[n] += offset[lane]
-            if kept.size:
-                for lane in range(used):
-                    kept[n, first + lane] = offset[lane]
-            square, linear = rows[n, 0], rows[n, 1]
-            relax, shift, kick = rows[n, 2], rows[n, 3], rows[n, 4]
-            half = (n & 1) * LANES
-            for lane in range(LANES):
-                x = offset[lane]
-                recent[lane] = fma(fma(square, x, linear), x, recent[lane])
-                offset[lane] = x + fma(relax, x, fma(kick, noise[half + lane], shift))
-            if (n + 1) % FLUSH_TICKS == 0 or n + 1 == len(rows):
-                for lane in range(used):
-                    work[first + lane] += recent[lane]
+    lag, width, fixed_work = start
+    for first in range(0, work.size, 2 * LANES):  # until a trial begins, `work` holds its start
+        fill_two_ticks(state, noise)
+        starts = work[first : first + 2 * LANES]
+        for lane in range(starts.size):
+            starts[lane] = noise[lane] * width + lag
+    for first in range(0, work.size, LANES):
+        done = work[first : first + LANES]
+        for lane in range(done.size):
+            offset[lane], done[lane] = done[lane], fixed_work
+        for n in range(0, len(rows), 2):
+            fill_two_ticks(state, noise)
+            if n + 1 < len(rows) and not (path.size or kept.size or rows[n, 0] or rows[n + 1, 0]):
+                # Most trials come here: nothing is kept, and the stiffness stays as it is.
+                now, then = _moves(rows, n), _moves(rows, n + 1)
+                for lane in range(LANES):
+                    x = offset[lane]
+                    moved = _moved(x, noise[lane], now)
+                    recent[lane] = fma(then[0], moved, fma(now[0], x, recent[lane]))
+                    offset[lane] = _moved(moved, noise[LANES + lane], then)
+            else:
+                for tick in range(n, min(n + 2, len(rows))):
+                    if path.size:
+                        for lane in range(done.size):
+                            path[tick] += offset[lane]
+                    if kept.size:
+                        for lane in range(done.size):
+                            kept[tick, first + lane] = offset[lane]
+                    square, now, half = rows[tick, 0], _moves(rows, tick), (tick & 1) * LANES
+                    for lane in range(LANES):
+                        x = offset[lane]
+                        recent[lane] = fma(fma(square, x, now[0]), x, recent[lane])
+                        offset[lane] = _moved(x, noise[half + lane], now)
+            if (n + 2) % FLUSH_TICKS == 0 or n + 2 >= len(rows):
+                for lane in range(done.size):
+                    done[lane] += recent[lane]
                 recent[:] = 0
+
+
+@inlined
+def _moves(rows: Singles, n: int) -> _Moves:
+    return rows[n, 1], rows[n, 2], rows[n, 3], rows[n, 4]
+
+
+@inlined
+def _moved(x: float32, noise: float32, moves: _Moves) -> float32:
+    _, relax, shift, kick = moves
+    return x + fma(relax, x, fma(kick, noise, shift))

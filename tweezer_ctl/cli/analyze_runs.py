@@ -9,7 +9,6 @@ from tweezer_ctl.analysis.pooling.pool import Pooled, pool
 from tweezer_ctl.analysis.results import Results, overview_rows
 from tweezer_ctl.analysis.summary import analyze
 from tweezer_ctl.cli.common import print_json, print_warnings
-from tweezer_ctl.cli.interpreter import tuned_for_reports
 from tweezer_ctl.cli.summary import print_findings, show_results
 from tweezer_ctl.cli.table import print_table
 
@@ -45,10 +44,9 @@ def _analysed(
     from tweezer_ctl.report.several.pool import write_pool
     from tweezer_ctl.report.writing import analyze_and_report
 
-    with tuned_for_reports():
-        if len(runs) > 1:
-            return write_pool(runs, report, export, calibration)
-        return analyze_and_report(runs[0], report, export, calibration, thorough=True)
+    if len(runs) > 1:
+        return write_pool(runs, report, export, calibration)
+    return analyze_and_report(runs[0], report, export, calibration, thorough=True)
 
 
 def _show_pooled(found: Pooled, as_json: bool) -> None:

@@ -1,21 +1,17 @@
 """Settings of the whole process, which a command may change and the library may not."""
 
+import atexit
 import gc
+import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
-@contextmanager
-def tuned_for_reports() -> Iterator[None]:
-    """Let the report's Monte Carlo run beside its drawing, and collect garbage less often."""
-    interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
-    # Drawing never lets go of the GIL, and each repeat needs it back about a hundred times.
+def tune_interpreter() -> None:
+    """Call it before NumPy is imported."""
+    # The matrices are small, and a BLAS thread that waits for the next one keeps a core busy.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Drawing never lets go of the GIL, and the threads beside it need it for a moment at a time.
     sys.setswitchinterval(2e-4)
-    # Figures set off full collections, which would spend a tenth of the time on loaded modules.
-    gc.set_threshold(10 * thresholds[0])
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(interval)
-        gc.set_threshold(*thresholds)
+    # Collections would spend a tenth of the time on the objects of loaded modules, also at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

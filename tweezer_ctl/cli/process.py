@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 import click
 
 from tweezer_ctl.base.windows import stay_awake
+from tweezer_ctl.cli.interpreter import tune_interpreter
 
 # Python's handlers are not told who sent a signal. This child shares the terminal's process group
 # and keeps SIGINT blocked, so one that is pending at the end was sent to the whole group. Where
@@ -31,6 +32,7 @@ if signal.SIGINT in signal.sigpending():
 @contextmanager
 def whole_process() -> Iterator[None]:
     """The PC stays awake, and a Ctrl-C that is held down cannot cut the last messages short."""
+    tune_interpreter()
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
         if listener := _start_listener():

@@ -6,8 +6,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tweezer_ctl.cli.interpreter import tuned_for_reports
-
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.results import Results
     from tweezer_ctl.cli.progress import ProgressObserver
@@ -19,7 +17,7 @@ def displays(window_title: str | None) -> Iterator[tuple["ProgressObserver", lis
     """The progress display, and all the observers. With a title, there is a window too."""
     from tweezer_ctl.cli.progress import progress_display
 
-    with ExitStack() as stack, tuned_for_reports():
+    with ExitStack() as stack:
         observers = []
         if window_title:
             from tweezer_ctl.cli.live import live_view

@@ -23,15 +23,13 @@ _OUT_OF_REACH = "out of reach"
 )
 @click.option(
     "--precision",
-    default="0.05kT",
-    show_default=True,
     metavar="ERROR",
-    help="Tell how many trials give ΔF this error.",
+    help="Tell how many trials give ΔF this error.  [default: the config's, or 0.05kT]",
 )
 @click.option("--scheduler", metavar="tcp://HOST:PORT", help="Run the repeats on a Dask cluster.")
 @json_option
 def simulate(
-    config: Path, repeats: int, precision: str, scheduler: str | None, as_json: bool
+    config: Path, repeats: int, precision: str | None, scheduler: str | None, as_json: bool
 ) -> None:
     """Forecast CONFIG's error bars, and the trials it needs, by Monte Carlo.
 
@@ -40,7 +38,7 @@ def simulate(
     """
     from tweezer_ctl.analysis.montecarlo.forecast import simulate as repeat
 
-    wanted = _parse_precision(precision)
+    wanted = None if precision is None else _parse_precision(precision)
     with _progress_bar() as progress:
         forecast = repeat(config, repeats, precision=wanted, scheduler=scheduler, progress=progress)
     if as_json:

@@ -80,7 +80,7 @@ def repeat_ideally(job: Ensemble, budget: float) -> Ideal | None:
                 reverse[:_KEPT_VALUES],
             )
 
-    with open_workers(None) as threads:
+    with open_workers(None, spare_cores=1) as threads:  # one core draws the figures
         spread = spread_over_repeats(smaller, repeats, _SEED, threads, keep)
     one_way = _within(replace(job, reverse_trials=0), budget / (10 * FINER))
     return Ideal(

@@ -9,7 +9,12 @@ from typing import Any
 
 from tweezer_ctl.analysis.experiment import combined, results_to_json
 from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Experiment
-from tweezer_ctl.analysis.montecarlo.precision import TrialsNeeded, check_precision, trials_needed
+from tweezer_ctl.analysis.montecarlo.precision import (
+    FINEST_PRECISION,
+    TrialsNeeded,
+    check_precision,
+    trials_needed,
+)
 from tweezer_ctl.analysis.montecarlo.repeats import ScaleSpread, check_repeats, spread_over_repeats
 from tweezer_ctl.analysis.montecarlo.trials import results_over_repeats
 from tweezer_ctl.analysis.montecarlo.workers import Workers, open_workers
@@ -25,6 +30,7 @@ from tweezer_ctl.physics.estimators import SPLIT_LABEL, estimate
 from tweezer_ctl.physics.protocols import Outcome, Protocol, ProtocolResults
 from tweezer_ctl.physics.rig_model import Dynamics
 
+_USUAL_PRECISION = 0.05  # kT
 _FEW_REPEATS = 20  # with which each error is known to 16%
 
 
@@ -107,20 +113,22 @@ def simulate(
     config: Config | Path | str,
     repeats: int = 100,
     *,
-    precision: float = 0.05,
+    precision: float | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Forecast:
     """Repeat the config's whole experiment, seeded by `device.seed`. No device is opened.
 
-    `precision`, in kT_λ, is the error that `trials_needed` is worked out for. `scheduler` is the
-    address of a Dask cluster to use in place of this computer's cores. A config that a run would
-    refuse raises the same InputError here.
+    `precision`, in kT_λ, is the error that `trials_needed` is worked out for: by default the
+    config's own, or else 0.05. `scheduler` is the address of a Dask cluster to use in place of this
+    computer's cores. A config that a run would refuse raises the same InputError here.
     """
     check_repeats(repeats)
-    check_precision(precision)
     config = load_config(config)
     plan = nominal_plan(config)
+    if precision is None:
+        precision = max(plan.scales[0].precision or _USUAL_PRECISION, FINEST_PRECISION)
+    check_precision(precision)
     findings = check_limits(config, plan)
     findings.enforce()
     warnings = list(findings.warnings)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble, Experiment
+from tweezer_ctl.analysis.montecarlo.repeats import estimates_of
 from tweezer_ctl.base.errors import InputError
-from tweezer_ctl.physics.estimators import bar, checks, gaussian_crooks, uncertainty
+from tweezer_ctl.physics.estimators import checks, uncertainty
 from tweezer_ctl.physics.estimators.one_sided import FEW_EFFECTIVE_TRIALS, FEW_TRIALS
 from tweezer_ctl.physics.protocols.schedule import Floats
 
@@ -53,7 +54,7 @@ def trials_needed(
     forward, reverse = Experiment(both_ways, seed).work(0)
     if checks.defect(forward) or checks.defect(reverse):
         return TrialsNeeded(None, None, None)
-    delta_f = bar(forward, reverse)
+    _, _, crossing, delta_f, _ = estimates_of(forward, reverse)
     overlap = uncertainty.overlapping_trials(forward, reverse, delta_f)
     if overlap < FEW_EFFECTIVE_TRIALS:
         return TrialsNeeded(None, None, None)
@@ -64,7 +65,7 @@ def trials_needed(
         share = max((error / precision) ** 2, 2 * FEW_EFFECTIVE_TRIALS / overlap)
         return _rounded_up(2 * max(share * pilot, FEW_TRIALS))
 
-    crooks, crossing = None, gaussian_crooks(forward, reverse)
+    crooks = None
     # Work that is known to be Gaussian is not tested, as the test could only give a false alarm.
     departures = map(checks.departure_from_gaussian, (forward, reverse))
     if math.isfinite(crossing) and (job.schedule.has_gaussian_work or not any(departures)):
@@ -86,10 +87,9 @@ def _forward_distribution(
     from scipy.special import expit
 
     pooled = np.concatenate([forward, -reverse]) - delta_f
-    weight = expit(pooled)
-    mass, _ = np.histogram(pooled, _BINS, weights=weight)
-    moment, _ = np.histogram(pooled, _BINS, weights=weight * pooled)
-    return moment[mass > 0] / mass[mass > 0], mass[mass > 0]
+    bins = ((pooled - pooled.min()) * (_BINS / np.ptp(pooled))).astype(np.intp).clip(max=_BINS - 1)
+    mass = np.bincount(bins, weight := expit(pooled))
+    return np.bincount(bins, weight * pooled)[mass > 0] / mass[mass > 0], mass[mass > 0]
 
 
 def _jarzynski_trials(work: Floats, weight: Floats, precision: float, offset: float) -> float:

@@ -14,6 +14,7 @@ from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.physics import estimators
 from tweezer_ctl.physics.estimators.checks import FALSE_ALARM
+from tweezer_ctl.physics.estimators.point import gaussian_crossing
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 # Leaving out more undefined repeats than this would misstate the scatter.
@@ -100,6 +101,17 @@ def _one_repeat(experiment: Experiment, keep: Keep | None, repeat: int) -> tuple
     forward, reverse = experiment.work(repeat)
     if keep:
         keep(repeat, forward, reverse)
+    return estimates_of(forward, reverse)
+
+
+def estimates_of(forward: Floats, reverse: Floats) -> tuple[float, ...]:
+    """The mean forward work, Jarzynski, Crooks, BAR, and the split Crooks of forward work alone."""
+    if min(forward.size, reverse.size) >= 2:
+        from tweezer_ctl.analysis.montecarlo.quick_estimates import two_sided
+
+        ahead, behind, jarzynski, bar = two_sided(forward, reverse)
+        if not math.isnan(bar):
+            return ahead[0], jarzynski, gaussian_crossing(ahead, behind), bar, math.nan
     return (
         float(forward.mean()) if forward.size else math.nan,
         estimators.jarzynski(forward),

@@ -1,7 +1,8 @@
 """Where the repeats run: threads on this computer, or a Dask cluster."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -15,13 +16,14 @@ Workers = Callable[[Task, int], list[tuple[float, ...]]]
 
 CONNECT_SECONDS = 10
 FIRST_WORKER_SECONDS = 60
+_LOOK_SECONDS = 0.1
 
 
 def open_workers(
-    scheduler: str | None, after_each: Callable[[], None] = lambda: None
+    scheduler: str | None, after_each: Callable[[], None] = lambda: None, spare_cores: int = 0
 ) -> AbstractContextManager[Workers]:
     """`after_each` is called on this thread, once for each repeat that is done."""
-    return _threads(after_each) if scheduler is None else _cluster(scheduler, after_each)
+    return _threads(after_each, spare_cores) if scheduler is None else _cluster(scheduler, after_each)
 
 
 def _collect(futures: list[Any], after_each: Callable[[], None]) -> list[tuple[float, ...]]:
@@ -33,15 +35,38 @@ def _collect(futures: list[Any], after_each: Callable[[], None]) -> list[tuple[f
 
 
 @contextmanager
-def _threads(after_each: Callable[[], None]) -> Iterator[Workers]:
+def _threads(after_each: Callable[[], None], spare_cores: int) -> Iterator[Workers]:
     import numba
 
     # numba's count respects the process's CPU affinity, and NUMBA_NUM_THREADS overrides it.
-    pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    try:
-        yield lambda task, count: _collect([pool.submit(task, n) for n in range(count)], after_each)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    threads = max(numba.config.NUMBA_NUM_THREADS - spare_cores, 1)  # type: ignore[attr-defined]
+
+    def run(task: Task, repeats: int) -> list[tuple[float, ...]]:
+        left, results, told = deque(range(repeats)), {}, 0
+
+        def take_turns() -> None:  # a future for each repeat would cost a twentieth of its time
+            while True:
+                try:
+                    repeat = left.popleft()
+                except IndexError:
+                    return
+                results[repeat] = task(repeat)
+
+        try:
+            busy = {pool.submit(take_turns) for _ in range(threads)}
+            while busy:
+                ended, busy = wait(busy, _LOOK_SECONDS, FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()
+                while told < len(results):
+                    after_each()
+                    told += 1
+        finally:
+            left.clear()
+        return [results[repeat] for repeat in range(repeats)]
+
+    with ThreadPoolExecutor(threads) as pool:
+        yield run
 
 
 @contextmanager

@@ -13,8 +13,8 @@ Floats = NDArray[np.float64]
 # No experiment comes near this many kT, and below it no fourth power overflows.
 LARGEST_WORK = 1e12
 _SHARED_WITHIN = 100  # kT. A term that overflows at one shift is then still nothing at the other
-_NEWTON_STEPS = 6
-_CONVERGED = 1e-5  # kT. The error after a step is below its square
+NEWTON_STEPS = 6
+CONVERGED = 1e-5  # kT. The error after a step is below its square
 
 
 def _defined(work: Floats, least: int) -> bool:
@@ -61,8 +61,12 @@ def gaussian_crooks(forward: ArrayLike, reverse: ArrayLike) -> float:
     forward, reverse = np.asarray(forward, dtype=float), np.asarray(reverse, dtype=float)
     if not (_defined(forward, 2) and _defined(reverse, 2)):
         return math.nan
-    forward_mean, forward_variance = _moments(forward)
-    reverse_mean, reverse_variance = _moments(reverse)
+    return gaussian_crossing(_moments(forward), _moments(reverse))
+
+
+def gaussian_crossing(forward: tuple[float, float], reverse: tuple[float, float]) -> float:
+    """`gaussian_crooks` from the mean and the variance of each direction's work."""
+    (forward_mean, forward_variance), (reverse_mean, reverse_variance) = forward, reverse
     gap = forward_mean + reverse_mean
     if gap <= 0 or min(forward_variance, reverse_variance) < 1e-100:
         return math.nan
@@ -94,12 +98,12 @@ def bar(forward: ArrayLike, reverse: ArrayLike) -> float:
 
     # From the midpoint of the means, Newton's method usually needs two steps.
     delta_f = float(forward.sum() / forward.size - reverse.sum() / reverse.size) / 2
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(NEWTON_STEPS):
         value, slope = imbalance(delta_f)
         if not abs(value) < slope * _SHARED_WITHIN:
             break
         delta_f -= value / slope
-        if abs(value) < _CONVERGED * slope:
+        if abs(value) < CONVERGED * slope:
             return delta_f
 
     from scipy.optimize import brentq

@@ -69,19 +69,19 @@ def crooks_error(forward: Floats, reverse: Floats, crossing: float) -> float:
     return math.sqrt(variance) / slope
 
 
-def _acceptances(forward: Floats, reverse: Floats, delta_f: float) -> tuple[Floats, Floats]:
+def _acceptance(work: Floats, shift: float) -> Floats:
     from scipy.special import expit
 
-    shift = delta_f - math.log(forward.size / reverse.size)
-    return expit(shift - forward), expit(-shift - reverse)
+    return expit(shift - work)
 
 
 def overlapping_trials(forward: Floats, reverse: Floats, delta_f: float) -> float:
     """How many trials of one direction could pass for the other's. BAR rests on these alone."""
-    return float(_acceptances(forward, reverse, delta_f)[0].sum())
+    return float(_acceptance(forward, delta_f - math.log(forward.size / reverse.size)).sum())
 
 
 def bar_error(forward: Floats, reverse: Floats, delta_f: float) -> float:
     """Bennett's asymptotic error. Valid from about ten overlapping trials."""
-    sides = _acceptances(forward, reverse, delta_f)
+    shift = delta_f - math.log(forward.size / reverse.size)
+    sides = _acceptance(forward, shift), _acceptance(reverse, -shift)
     return math.sqrt(sum(side.var() / side.mean() ** 2 / side.size for side in sides))
