@@ -1,19 +1,24 @@
-"""Speed and memory of the simulated device and of the whole paper run, against the rig's clock.
+"""Speed and memory of the whole paper run, against the rig's clock and against another checkout.
 
-python benchmarks/paper_run.py [FACTOR]
+git worktree add ../release 973ea17 && python benchmarks/paper_run.py --against ../release
 
-A factor adds a run with that many times the trials. 11.2 is eight hours of rig time, and takes
-three minutes and 11 GB of disk.
+The two checkouts take turns, and the median of the turns' ratios counts. Memory is that of all of a
+run's processes together. --longer 10 adds a run with ten times the trials, which takes two minutes
+and 10 GB of disk.
 """
 
+import argparse
+import compileall
 import json
-import shutil
+import os
 import subprocess
 import sys
-import sysconfig
 import tempfile
 import time
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import h5py
 import psutil
@@ -21,8 +26,9 @@ import psutil
 from hal import open_device
 from hal.words import setpoints
 
-CONFIGS = Path(__file__).parent.parent / "configs"
-TWEEZER = shutil.which("tweezer", path=sysconfig.get_path("scripts")) or "tweezer"
+HERE = Path(__file__).resolve().parent.parent
+PACKAGES = ("tweezer_ctl", "sim_device", "fpga_bitfile", "hal")
+TWEEZER = [sys.executable, "-P", "-c", "from tweezer_ctl.cli import tweezer; tweezer()"]
 
 
 def device_speed(seconds: int = 400) -> float:
@@ -36,15 +42,31 @@ def device_speed(seconds: int = 400) -> float:
         return seconds / (time.perf_counter() - began)
 
 
-def measure(config: Path, folder: Path, *flags: str) -> tuple[float, float, float, list[float]]:
-    """Seconds of trials, of the rig in all, and of waiting; and the memory in MB each 50 ms."""
+@dataclass(frozen=True)
+class Timing:
+    waited: float  # s
+    pulls: float  # s of rig time in the trials
+    rig: float  # s of rig time in all
+    memory: list[float]  # MB, each 0.1 s
+
+
+def megabytes(process: psutil.Process) -> float:
+    total = 0
+    with suppress(psutil.Error):
+        for each in (process, *process.children()):
+            total += each.memory_info().rss
+    return total / 1e6
+
+
+def measure(checkout: Path, config: Path, folder: Path, *flags: str) -> Timing:
     output, memory, began = folder / "run.h5", [], time.perf_counter()
     with (folder / "results.json").open("w") as printed:
-        command = [TWEEZER, "run", config, "--output", output, "--json", *flags]
-        process = psutil.Popen(command, stdout=printed, stderr=subprocess.DEVNULL)
+        command = [*TWEEZER, "run", config, "--output", output, "--json", *flags]
+        settings = os.environ | {"PYTHONPATH": str(checkout)}
+        process = psutil.Popen(command, stdout=printed, stderr=subprocess.DEVNULL, env=settings)
         while process.poll() is None:
-            memory.append(process.memory_info().rss / 1e6)
-            time.sleep(0.05)
+            memory.append(megabytes(process))
+            time.sleep(0.1)
     waited = time.perf_counter() - began
     results = json.loads((folder / "results.json").read_text())
     if results["status"] != "complete" or results["alarms"] or not (flags or results["report"]):
@@ -53,40 +75,65 @@ def measure(config: Path, folder: Path, *flags: str) -> tuple[float, float, floa
         trials = (scale["trials"] for scale in file["scales"].values())
         pulls = sum(rows["stop_time"][-1] - rows["start_time"][0] for rows in trials)
         rig = file["parts/0"].attrs["rig_time_s"]
-    output.unlink()
-    return pulls, rig, waited, memory
+    for made in folder.glob("run.*"):
+        made.unlink()
+    return Timing(waited, pulls, rig, memory)
+
+
+def warm_up(checkout: Path, folder: Path) -> None:
+    """So that Python and numba have compiled it, as they have for a user's second run."""
+    for package in PACKAGES:
+        compileall.compile_dir(checkout / package, quiet=1)
+    measure(checkout, checkout / "configs/quick.yaml", folder)
 
 
 def help_seconds(*command: str) -> float:
     def once() -> float:
         began = time.perf_counter()
-        subprocess.run([TWEEZER, *command, "--help"], check=True, capture_output=True)
+        subprocess.run([*TWEEZER, *command, "--help"], check=True, capture_output=True)
         return time.perf_counter() - began
 
-    return sorted(once() for _ in range(5))[2]
+    return median(once() for _ in range(5))
+
+
+def describe(label: str, timings: list[Timing]) -> None:
+    waited, first = median(timing.waited for timing in timings), timings[0]
+    print(
+        f"{label}: {waited:.1f} s, {first.pulls / waited:.0f} × its pulls' time, "
+        f"{first.rig / waited:.0f} × its rig time, peak {max(max(t.memory) for t in timings):.0f} MB"
+    )
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--longer", type=float, metavar="FACTOR")
+    asked = parser.parse_args()
+    checkouts = [HERE, *([asked.against.resolve()] if asked.against else [])]
     with tempfile.TemporaryDirectory() as name:
-        folder, paper = Path(name), CONFIGS / "paper.yaml"
-        measure(CONFIGS / "quick.yaml", folder)  # warms the compile cache
+        folder, paper = Path(name), HERE / "configs/paper.yaml"
+        for checkout in checkouts:
+            warm_up(checkout, folder)
         print(f"--help: {help_seconds():.2f} s, and {help_seconds('run'):.2f} s for run")
         print(f"simulated device alone: {device_speed():.0f} × real time")
-        for label, flags in (("without the report", ["--no-report"]), ("with the report", [])):
-            pulls, rig, waited, memory = measure(paper, folder, *flags)
-            print(
-                f"paper run {label}: {waited:.1f} s, {pulls / waited:.0f} × its pulls' time, "
-                f"{rig / waited:.0f} × its rig time, peak {max(memory):.0f} MB"
-            )
-        for factor in map(float, sys.argv[1:]):
-            longer, trials = folder / "long.yaml", 1000 * int(23 * factor)
+        describe("without the report", [measure(HERE, paper, folder, "--no-report")])
+        turns = [[measure(each, paper, folder) for each in checkouts] for _ in range(asked.turns)]
+        here, *there = map(list, zip(*turns, strict=True))
+        describe("with the report", here)
+        if there:
+            describe("the other checkout, with the report", there[0])
+            ratios = [other.waited / this.waited for this, other in turns]
+            print(f"{median(ratios):.2f} times as fast ({min(ratios):.2f} to {max(ratios):.2f})")
+        if asked.longer:
+            longer, trials = folder / "long.yaml", 1000 * int(23 * asked.longer)
             longer.write_text(paper.read_text().replace("23000", str(trials)))
-            _, rig, waited, more = measure(longer, folder)
-            early, late = (more[round(share * len(more))] for share in (0.05, 0.5))
+            long = measure(HERE, longer, folder)
+            early, late = (long.memory[round(share * len(long.memory))] for share in (0.1, 0.7))
+            describe(f"{long.rig / 3600:.1f} hours of rig time", [long])
             print(
-                f"{rig / 3600:.1f} hours of rig time: {waited:.0f} s, peak {max(more):.0f} MB, "
-                f"{max(more) / max(memory):.2f} × the paper run's. While streaming: {early:.0f} MB "
-                f"early, {late:.0f} MB late"
+                f"that is {max(long.memory) / max(max(t.memory) for t in here):.2f} × the memory. "
+                f"While streaming: {early:.0f} MB early, {late:.0f} MB late"
             )
 
 

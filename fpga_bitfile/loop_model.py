@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from fpga_bitfile.noise_model import gaussian_pair, next_word
+from fpga_bitfile.noise_model import gaussian_x, gaussian_y, next_word
 from fpga_bitfile.noise_table import NOISE_SCALE_BITS
 from hal.settings import (
     RATCHET_SETTINGS,
@@ -104,7 +104,6 @@ def _stamp(loop: Record, frame: Record, flags: int) -> None:
 def live_tick(loop: Record, setpoint: Record, frame: Record) -> None:
     """Complete a frame that holds the QPD sample. The noise generator steps only here."""
     word, loop.random0, loop.random1 = next_word(loop.random0, loop.random1)
-    noise_x, noise_y = gaussian_pair(word)
     x, y = 0, np.int64(setpoint.y)
     if setpoint.mode & _FEEDBACK_X:
         x = _feedback(loop.tables, 0, frame.qpd_x, frame.qpd_y, setpoint)
@@ -119,9 +118,9 @@ def live_tick(loop: Record, setpoint: Record, frame: Record) -> None:
     loop.centre_x = _clamp(x, loop.x_min, loop.x_max)
     loop.centre_y = _clamp(y, loop.y_min, loop.y_max)
     if setpoint.mode & _NOISE_X:
-        x += _shift(noise_x * np.int64(setpoint.noise), NOISE_SCALE_BITS)
+        x += _shift(gaussian_x(word) * np.int64(setpoint.noise), NOISE_SCALE_BITS)
     if setpoint.mode & _NOISE_Y:
-        y += _shift(noise_y * np.int64(setpoint.noise), NOISE_SCALE_BITS)
+        y += _shift(gaussian_y(word) * np.int64(setpoint.noise), NOISE_SCALE_BITS)
     frame.aod_x = _clamp(x, loop.x_min, loop.x_max)
     frame.aod_y = _clamp(y, loop.y_min, loop.y_max)
     frame.power = _clamp(setpoint.power, loop.power_min, loop.power_max)

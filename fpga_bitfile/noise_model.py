@@ -48,10 +48,14 @@ def gaussian(bits: np.int64) -> np.int64:
 
 
 @numba.njit(cache=True)
-def gaussian_pair(word: np.uint64) -> tuple[np.int64, np.int64]:
-    """The x sample from the word's low half, and the y sample from its high half."""
-    low, high = word & np.uint64(0xFFFFFFFF), word >> np.uint64(32)
-    return gaussian(np.int64(low)), gaussian(np.int64(high))
+def gaussian_x(word: np.uint64) -> np.int64:
+    """The x sample comes from the word's low half, and the y sample from its high half."""
+    return gaussian(np.int64(word & np.uint64(0xFFFFFFFF)))
+
+
+@numba.njit(cache=True)
+def gaussian_y(word: np.uint64) -> np.int64:
+    return gaussian(np.int64(word >> np.uint64(32)))
 
 
 @numba.njit(cache=True, nogil=True)
@@ -59,7 +63,7 @@ def _fill(state: NDArray[np.uint64], samples: NDArray[np.int16]) -> None:
     s0, s1 = state[0], state[1]
     for row in range(len(samples)):
         word, s0, s1 = next_word(s0, s1)
-        samples[row, 0], samples[row, 1] = gaussian_pair(word)
+        samples[row, 0], samples[row, 1] = gaussian_x(word), gaussian_y(word)
     state[0], state[1] = s0, s1
 
 

@@ -17,7 +17,7 @@ def play(
     setpoints: Setpoints,
     frames: Frames,
 ) -> None:
-    """A tick for each frame. Those past the last set-point are dry."""
+    """A tick for each frame. Those that are past the last set-point are dry."""
     loop, plant = loop_state[0], plant_state[0]
     for n in range(np.uint64(len(frames))):  # unsigned, so that no index is tested for its sign
         frame = frames[n]

@@ -24,13 +24,7 @@ from tweezer_ctl.physics.protocols.schedule import Floats, Schedule
 from tweezer_ctl.physics.rig_model import Codes
 from tweezer_ctl.physics.trial import windows
 from tweezer_ctl.storage.runfile.scales import ScaleSetup, read_scale
-from tweezer_ctl.storage.runfile.trials import (
-    SPOILT,
-    Trials,
-    fill_statistics,
-    overlapping,
-    read_trials,
-)
+from tweezer_ctl.storage.runfile.trials import SPOILT, Trials, overlapping, read_trials
 
 if TYPE_CHECKING:
     from tweezer_ctl.analysis.run import Run
@@ -126,6 +120,8 @@ class Scale(TunedScale):
         """The stored row of each trial. Its statistics are recomputed if the waits were kept."""
         trials = read_trials(self.group)
         if self._record == "all" and not self.run.just_recorded:
+            from tweezer_ctl.storage.runfile.statistics import fill_statistics
+
             for rows in self._batches(trials["first_row"]):
                 first = trials["first_row"][rows]
                 aod, flags = (self._read(name, first) for name in ("aod_x", "flags"))

@@ -1,38 +1,58 @@
-"""Compressed chunks, encoded as HDF5's filters would encode them, but by zlib-ng.
+"""Compressed chunks, written and checked without HDF5's filters, in the same format.
 
-The filters take most of the time of building a file, although the columns that they are given are
-only counters and constants.
+The filters take most of the time of building a file and of reading it back, although the columns
+that they are given are only counters and constants.
 """
+
+from functools import lru_cache
 
 import h5py
 import numpy as np
-from h5py import h5z
+from h5py import h5d, h5z
 from zlib_ng import zlib_ng
 
 _FILTERS = [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE, h5z.FILTER_FLETCHER32]
 _MODULUS = 65535
+_LEVEL = 2  # which packs as tightly as level 1 of zlib
 
 
 def compress(values: np.ndarray) -> bytes:
     """Shuffled into the first bytes of all the values, then the second, and deflated."""
-    planes = np.ascontiguousarray(values).reshape(-1, 1).view(np.uint8).T
-    return zlib_ng.compress(np.ascontiguousarray(planes).data, 2)
+    flat = np.ascontiguousarray(values).reshape(-1)
+    if flat.dtype.kind in "iu" and flat.size and flat.min() == flat.max():
+        return _compress_constant(flat[:1].tobytes(), flat.size)
+    return zlib_ng.compress(flat[:, None].view(np.uint8).tobytes("F"), _LEVEL)
 
 
-def write_whole_chunks(dataset: h5py.Dataset, start: int, rows: np.ndarray) -> int:
-    """Returns how many of the rows it wrote: none, unless they begin a compressed chunk."""
+@lru_cache(64)
+def _compress_constant(value: bytes, count: int) -> bytes:
+    return zlib_ng.compress(b"".join(bytes([byte]) * count for byte in value), _LEVEL)
+
+
+def is_compressed(dataset: h5py.Dataset) -> bool:
+    """By our filters, in chunks of whole rows. A file that was repacked may have others."""
     properties = dataset.id.get_create_plist()
     filters = [properties.get_filter(n)[0] for n in range(properties.get_nfilters())]
-    size, *width = properties.get_chunk()
-    fits = (dataset.dtype, tuple(width)) == (rows.dtype, rows.shape[1:])
-    if filters != _FILTERS or start % size or not fits:
-        return 0
-    whole = len(rows) - len(rows) % size
-    for first in range(0, whole, size):
-        packed = compress(rows[first : first + size])
-        place = (start + first, *[0] * len(width))
-        dataset.id.write_direct_chunk(place, packed + _fletcher32(packed))
-    return whole
+    return filters == _FILTERS and properties.get_chunk()[1:] == dataset.shape[1:]
+
+
+def is_sound(dataset: h5d.DatasetID, row: int) -> bool:
+    """Whether the compressed chunk that begins at this row is there, and has its checksum."""
+    try:
+        skipped, data = dataset.read_direct_chunk(_place(dataset, row))
+    except (OSError, RuntimeError):
+        return False
+    return not skipped and len(data) > 4 and _fletcher32(data[:-4]) == data[-4:]
+
+
+def write(dataset: h5d.DatasetID, row: int, values: np.ndarray) -> None:
+    """One whole compressed chunk, which begins at this row."""
+    packed = compress(values)
+    dataset.write_direct_chunk(_place(dataset, row), packed + _fletcher32(packed))
+
+
+def _place(dataset: h5d.DatasetID, row: int) -> tuple[int, ...]:
+    return row, *[0] * (dataset.rank - 1)
 
 
 def _fletcher32(data: bytes) -> bytes:

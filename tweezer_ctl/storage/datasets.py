@@ -58,23 +58,37 @@ def create_fixed(file: h5py.File, path: str, array: np.ndarray, labels: Mapping[
     dataset.attrs.update(labels)
 
 
-def append_rows(file: h5py.File, path: str, rows: np.ndarray, labels: Mapping[str, str]) -> None:
-    """The first rows of a dataset decide its chunk size and whether it is compressed."""
-    if (dataset := file.get(path)) is None:
-        size = min(max(rows.nbytes, _SMALLEST_CHUNK_BYTES), _CHUNK_BYTES)
-        # A chunk that is mostly empty is compressed, or a short run would be mostly padding.
-        compress = rows.nbytes < _SMALLEST_CHUNK_BYTES or _compresses_well(rows)
-        options = _chunked(rows, _chunk_rows(rows, size), compress)
-        width = rows.shape[1:]
-        dataset = file.create_dataset(
-            path, (0, *width), rows.dtype, maxshape=(None, *width), **options
-        )
-        dataset.attrs.update(labels)
-    if len(rows):
-        start = len(dataset)
-        dataset.resize(start + len(rows), axis=0)
-        if (done := chunks.write_whole_chunks(dataset, start, rows)) < len(rows):
-            dataset[start + done :] = rows[done:]
+class Appender:
+    """A dataset that grows. It stays open, as h5py takes longer to find one than to fill it."""
+
+    def __init__(self, file: h5py.File, path: str, labels: Mapping[str, str], rows: np.ndarray):
+        """The first `rows` of a new dataset decide its chunk size and whether it is compressed."""
+        if path in file:
+            self._dataset = file[path]
+        else:
+            size = min(max(rows.nbytes, _SMALLEST_CHUNK_BYTES), _CHUNK_BYTES)
+            # A chunk that is mostly empty is compressed, or a short run would be mostly padding.
+            compress = rows.nbytes < _SMALLEST_CHUNK_BYTES or _compresses_well(rows)
+            options = _chunked(rows, _chunk_rows(rows, size), compress)
+            width = rows.shape[1:]
+            self._dataset = file.create_dataset(
+                path, (0, *width), rows.dtype, maxshape=(None, *width), **options
+            )
+            self._dataset.attrs.update(labels)
+        self._length, self._chunk = len(self._dataset), self._dataset.chunks[0]
+        self._direct = chunks.is_compressed(self._dataset) and self._dataset.dtype == rows.dtype
+
+    def append(self, rows: np.ndarray) -> None:
+        start, identity = self._length, self._dataset.id
+        self._length += len(rows)
+        identity.set_extent((self._length, *rows.shape[1:]))
+        whole = len(rows) // self._chunk if self._direct and start % self._chunk == 0 else 0
+        for first in range(0, whole * self._chunk, self._chunk):
+            chunks.write(identity, start + first, rows[first : first + self._chunk])
+        if len(rest := np.ascontiguousarray(rows[whole * self._chunk :])):
+            place = identity.get_space()
+            place.select_hyperslab((self._length - len(rest), *[0] * (rest.ndim - 1)), rest.shape)
+            identity.write(h5py.h5s.create_simple(rest.shape), place, rest)
 
 
 def _chunk_rows(array: np.ndarray, chunk_bytes: int) -> int:

@@ -25,7 +25,6 @@ _POLL = 0.05  # s
 _SYNC_INTERVAL = 1.0  # s, so that little is left to sync at the end
 _RESERVE = 500e6  # bytes. With less than this free, the journal gets the draft's room too
 _PATIENCE, _SLOWEST = 10.0, 100e6  # s, and bytes of the journal a second
-_NICENESS = 10
 
 
 class Drafter:
@@ -126,8 +125,9 @@ class _Follower:
 
 
 def _main(run_path: Path) -> None:
-    if sys.platform != "win32":
-        os.nice(_NICENESS)
+    if sys.platform == "linux":  # a process that is only nice keeps a core for milliseconds
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     follower = _Follower(run_path)
     try:
         follower.draft.unlink(missing_ok=True)

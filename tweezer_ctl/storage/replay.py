@@ -28,19 +28,21 @@ class _Batch:
     """Rows that wait to be written, to one dataset or to one for each column."""
 
     columns: list[_Column]
+    layout: object  # as the steps give it
     row_bytes: int
     data: bytearray = field(default_factory=bytearray)
+    appenders: dict[str, datasets.Appender] = field(default_factory=dict)
 
     @classmethod
     def for_step(cls, step: Step) -> "_Batch":
         if step["op"] == "append":
             row = np.dtype((step["dtype"], tuple(step["shape"][1:])))
-            return cls([_Column(step["path"], row, 0, step["labels"])], row.itemsize)
+            return cls([_Column(step["path"], row, 0, step["labels"])], _layout(step), row.itemsize)
         columns = [
             _Column(join(step["path"], name), np.dtype(dtype), offset, {"units": units})
             for name, dtype, offset, units in step["columns"]
         ]
-        return cls(columns, step["row_bytes"])
+        return cls(columns, _layout(step), step["row_bytes"])
 
     def touches(self, path: str) -> bool:
         return any(is_within(column.path, path) for column in self.columns)
@@ -55,8 +57,15 @@ class _Batch:
         for column in self.columns:
             cells = block[:, column.offset : column.offset + column.dtype.itemsize]
             values = cells.view(column.dtype.base).reshape(rows, *column.dtype.shape)
-            datasets.append_rows(file, column.path, np.ascontiguousarray(values), column.labels)
+            if column.path not in self.appenders:
+                appender = datasets.Appender(file, column.path, column.labels, values)
+                self.appenders[column.path] = appender
+            self.appenders[column.path].append(values)
         self.data = self.data[rows * self.row_bytes :]
+
+
+def _layout(step: Step) -> object:
+    return step.get("columns"), step.get("row_bytes")
 
 
 def replay(file: h5py.File, payloads: Iterable[bytes]) -> None:
@@ -74,6 +83,7 @@ class _Pending:
         self._file = file
         self._batches: dict[str, _Batch] = {}
         self._attrs: dict[str, dict[str, Any]] = {}
+        self._unchecked = 0  # bytes that have come since all that is held was last added up
 
     def apply(self, step: Step, data: memoryview) -> None:
         op, path = step["op"], step["path"]
@@ -96,7 +106,9 @@ class _Pending:
             self._write_attrs(path)
 
     def _append(self, step: Step, data: memoryview) -> None:
-        key = repr([step["path"], step.get("columns"), step.get("row_bytes")])
+        key = step["path"]
+        if key in self._batches and self._batches[key].layout != _layout(step):
+            self._write_batch(key)
         if (batch := self._batches.get(key)) is None:
             batch = _Batch.for_step(step)
             for column in batch.columns:
@@ -106,8 +118,11 @@ class _Pending:
         full, held = batch.full_rows(), len(batch.data) // batch.row_bytes
         if held >= full:
             batch.write(self._file, held - held % full)
-        while sum(len(other.data) for other in self._batches.values()) > _HELD_BYTES:
-            self._write_batch(next(iter(self._batches)))
+        self._unchecked += len(data)
+        if self._unchecked > _BATCH_BYTES:
+            self._unchecked = 0
+            while sum(len(other.data) for other in self._batches.values()) > _HELD_BYTES:
+                self._write_batch(next(iter(self._batches)))
 
     def _remove(self, path: str) -> None:
         self._write_batches(path)

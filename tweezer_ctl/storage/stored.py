@@ -14,6 +14,7 @@ from typing import Any
 import h5py
 
 from tweezer_ctl.base.errors import InputError
+from tweezer_ctl.storage import chunks
 from tweezer_ctl.storage.disk import describe, journal_path, recover_command
 from tweezer_ctl.storage.heaps import HeapCheckingFile
 from tweezer_ctl.storage.records import NO_BASE, holds_data
@@ -99,7 +100,7 @@ def _raised_by_h5py(error: BaseException) -> bool:
 
 
 def read_everything(file: h5py.File) -> None:
-    """Read every attribute and every chunk, which makes HDF5 test every checksum."""
+    """Read every attribute and every chunk, and test every checksum."""
     items = _items(file)
     if file_state(Path(file.filename)) not in _sound:
         _read_attributes(items)
@@ -138,6 +139,9 @@ def _read_data(items: list[Any]) -> None:
         chunk = item.chunks[0] if item.chunks else 1
         chunk_bytes = chunk * math.prod(item.shape[1:]) * item.dtype.itemsize
         step = chunk * max(1, _READ_BYTES // chunk_bytes)
+        starts = range(0, len(item), chunk)
+        if chunks.is_compressed(item) and all(chunks.is_sound(item.id, row) for row in starts):
+            continue
         for start in range(0, len(item), step):
             item[start : start + step]
 

@@ -13,7 +13,7 @@ from tweezer_ctl.rig.stream import Chunk
 from tweezer_ctl.storage import Edit
 from tweezer_ctl.storage.frames import append_frames
 from tweezer_ctl.storage.runfile.scales import describe_setup, scale_path
-from tweezer_ctl.storage.runfile.trials import TRIAL, Trials, append_trials, fill_statistics
+from tweezer_ctl.storage.runfile.trials import TRIAL, Trials, append_trials
 
 _OPAQUE = np.dtype(f"V{FRAME.itemsize}")  # copied in one sweep, not field by field
 
@@ -31,6 +31,9 @@ class Recorder:
         part: int,
     ) -> None:
         """`state` says how many trials and frames of this λ the file already holds."""
+        from tweezer_ctl.storage.runfile.statistics import fill_statistics
+
+        self._fill_statistics = fill_statistics  # compiled by now, before the stream begins
         self.done, setup = state.trials, state.setup
         self.path, self._setup, self._tick, self._part = scale_path(index), setup, rig.tick, part
         self._calibration, self._rig, self._index = calibration, rig, index
@@ -64,7 +67,7 @@ class Recorder:
         trials["direction"] = 1 - 2 * ((self.done + order) % 2) * self._setup.alternates
         quiet = self._setup.quiet
         qpd = self._calibration.linear_codes(frames[:, : quiet + 1], self._rig)
-        fill_statistics(trials, quiet, qpd, frames["aod_x"], frames["flags"])
+        self._fill_statistics(trials, quiet, qpd, frames["aod_x"], frames["flags"])
         self.done += count
         self._next_row += rows * count
         return append_trials(edit, self.path, trials), trials, frames

@@ -4,13 +4,11 @@ The QPD's codes are those that a linear detector would have given, by the run's 
 A run that left out the waits' frames can therefore still be analysed with another one.
 """
 
-from functools import lru_cache
-
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.words import CODE_MAX, CODE_MIN, Codes, Flag
+from hal.words import Flag
 from tweezer_ctl.storage import Edit
 
 PROBES = 16
@@ -35,25 +33,6 @@ TRIAL = np.dtype(
 Trials = NDArray[np.void]
 _PLAIN_COLUMNS = TRIAL[list(_COLUMNS)]
 _UNITS = {name: units for name, (_, units) in _COLUMNS.items()}
-
-
-@lru_cache
-def probe_ticks(quiet: int) -> NDArray[np.intp]:
-    """Where x is sampled: in the later half of the wait, when the last trial has faded."""
-    return np.linspace(quiet // 2, quiet, PROBES).astype(np.intp)
-
-
-def fill_statistics(
-    trials: Trials, quiet: int, qpd: NDArray, aod: Codes, flags: NDArray[np.uint16]
-) -> None:
-    """From each trial's frames, one trial a row."""
-    trials["flags"] = np.bitwise_or.reduce(flags, axis=1)
-    if (trials["flags"] & Flag.CLAMPED).any():
-        trials["clamped"] = np.count_nonzero(flags & Flag.CLAMPED, axis=1)
-    trials["wait_qpd_sum"] = qpd[:, :quiet].sum(axis=1, dtype=float).round()
-    trials["wait_aod_sum"] = aod[:, :quiet].sum(axis=1, dtype=np.int64)
-    trials["wait_qpd_rise"] = (qpd[:, quiet].astype(float) - qpd[:, 0]).round()
-    trials["wait_probes"] = qpd[:, probe_ticks(quiet)].round().clip(CODE_MIN, CODE_MAX)
 
 
 def append_trials(edit: Edit, scale: str, trials: Trials) -> Edit:
