@@ -89,12 +89,14 @@ def _ratchet(loop: Record, reading: int) -> int:
 
 
 @numba.njit(cache=True, inline="always")
+def _at_an_end(code: int) -> bool:
+    return (code - CODE_MAX) & 0xFFFF <= 1  # CODE_MIN follows CODE_MAX, in 16 bits
+
+
+@numba.njit(cache=True, inline="always")
 def _stamp(loop: Record, frame: Record, flags: int) -> None:
-    lowest = min(frame.qpd_x, frame.qpd_y, frame.qpd_sum)
-    highest = max(frame.qpd_x, frame.qpd_y, frame.qpd_sum)
-    if lowest == CODE_MIN or highest == CODE_MAX:
-        flags |= _SATURATED
-    frame["flags"] = flags
+    saturated = _at_an_end(frame.qpd_x) | _at_an_end(frame.qpd_y) | _at_an_end(frame.qpd_sum)
+    frame["flags"] = flags | _SATURATED * saturated
     frame.tick = loop.tick
     frame.marker = FRAME_MARKER
     loop.tick = (loop.tick + 1) & 0xFFFFFFFF
@@ -104,31 +106,34 @@ def _stamp(loop: Record, frame: Record, flags: int) -> None:
 def live_tick(loop: Record, setpoint: Record, frame: Record) -> None:
     """Complete a frame that holds the QPD sample. The noise generator steps only here."""
     word, loop.random0, loop.random1 = next_word(loop.random0, loop.random1)
-    x, y = 0, np.int64(setpoint.y)
-    if setpoint.mode & _FEEDBACK_X:
+    x, y, mode = 0, np.int64(setpoint.y), setpoint.mode
+    if mode & _FEEDBACK_X:
         x = _feedback(loop.tables, 0, frame.qpd_x, frame.qpd_y, setpoint)
-    if setpoint.mode & _FEEDBACK_Y:
+    if mode & _FEEDBACK_Y:
         y += _feedback(loop.tables, 1, frame.qpd_y, frame.qpd_x, setpoint)
-    if setpoint.mode & _RATCHET:
+    if mode & _RATCHET:
         x = _ratchet(loop, x)
     else:
         loop.advance = 0
+    flags = _FROZEN if loop.advance > loop.ratchet_stroke else 0
     x += setpoint.x
     # Easing starts from here: near the bead, whatever the noise was doing.
     loop.centre_x = _clamp(x, loop.x_min, loop.x_max)
     loop.centre_y = _clamp(y, loop.y_min, loop.y_max)
-    if setpoint.mode & _NOISE_X:
+    if mode & _NOISE_X:
         x += _shift(gaussian_x(word) * np.int64(setpoint.noise), NOISE_SCALE_BITS)
-    if setpoint.mode & _NOISE_Y:
+    if mode & _NOISE_Y:
         y += _shift(gaussian_y(word) * np.int64(setpoint.noise), NOISE_SCALE_BITS)
-    frame.aod_x = _clamp(x, loop.x_min, loop.x_max)
-    frame.aod_y = _clamp(y, loop.y_min, loop.y_max)
-    frame.power = _clamp(setpoint.power, loop.power_min, loop.power_max)
-    frame.tag = setpoint.tag
-    loop.expects_more = not setpoint.mode & _LAST
-    flags = _CLAMPED if frame.aod_x != x or frame.aod_y != y else 0
-    flags |= _FROZEN if loop.advance > loop.ratchet_stroke else 0
-    _stamp(loop, frame, flags | (_POWER_CLAMPED if frame.power != setpoint.power else 0))
+    if not (loop.x_min <= x <= loop.x_max and loop.y_min <= y <= loop.y_max):
+        x, y = _clamp(x, loop.x_min, loop.x_max), _clamp(y, loop.y_min, loop.y_max)
+        flags |= _CLAMPED
+    power = np.int64(setpoint.power)
+    if not loop.power_min <= power <= loop.power_max:
+        power = _clamp(power, loop.power_min, loop.power_max)
+        flags |= _POWER_CLAMPED
+    frame.aod_x, frame.aod_y, frame.power, frame.tag = x, y, power, setpoint.tag
+    loop.expects_more = not mode & _LAST
+    _stamp(loop, frame, flags)
 
 
 @numba.njit(cache=True, inline="always")

@@ -93,6 +93,11 @@ def setpoints(count: int, **fields: ArrayLike) -> Setpoints:
     return words
 
 
+def flags_in(frames: Frames) -> Flag:
+    """Every flag that any of the frames has."""
+    return Flag(int(np.bitwise_or.reduce(frames["flags"])))
+
+
 def copy_rows(target: NDArray[np.void], source: NDArray[np.void]) -> None:
     """target[:] = source for contiguous words, which NumPy would copy field by field."""
     target.view(np.uint64)[:] = np.ascontiguousarray(source).view(np.uint64)

@@ -36,7 +36,8 @@ _INSIDE = (np.roll(_EDGES[:-1] / _EDGES[1:], 1) * 2**_MANTISSA).astype(np.int64)
 
 
 @numba.njit(cache=True, inline="always")
-def _next_word(state: State) -> tuple[uint64, State]:
+def next_word(state: State) -> tuple[uint64, State]:
+    """One step of SFC64: 64 random bits, and the new state."""
     a, b, c, counter = state
     word = a + b + counter
     turned = (c << uint64(24)) | (c >> uint64(40))
@@ -45,7 +46,7 @@ def _next_word(state: State) -> tuple[uint64, State]:
 
 @numba.njit(cache=True, inline="always")
 def _next_uniform(state: State) -> tuple[float, State]:
-    word, state = _next_word(state)
+    word, state = next_word(state)
     return np.int64(word >> uint64(11)) * 2.0**-53, state
 
 
@@ -70,7 +71,7 @@ def fill_normals(generator: NDArray[np.uint64], out: NDArray[np.float32]) -> Non
     """`generator` holds the four words of SFC64's state, and is advanced."""
     state, filled = (generator[0], generator[1], generator[2], generator[3]), uint64(0)
     while filled < uint64(len(out)):
-        word, state = _next_word(state)
+        word, state = next_word(state)
         mantissa = np.int64((word >> uint64(9)) & uint64(2**_MANTISSA - 1))
         x = mantissa * _WIDTH[word & uint64(2 * _LAYERS - 1)]
         if mantissa >= _INSIDE[word & uint64(_LAYERS - 1)]:

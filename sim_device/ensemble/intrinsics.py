@@ -19,7 +19,8 @@ inlined = numba.njit(inline="always", error_model="numpy")
 
 def aligned_zeros(size: int, dtype: type) -> NDArray[Any]:
     """Zeros that start on a cache line, since a vector that straddles two costs double."""
-    raw = np.zeros(size * np.dtype(dtype).itemsize + 64, np.uint8)
+    # np.zeros lets go of the GIL, which is slow to get back while another thread is drawing.
+    raw = np.frombuffer(bytearray(size * np.dtype(dtype).itemsize + 64), np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + raw.size - 64].view(dtype)
 

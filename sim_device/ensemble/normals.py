@@ -9,12 +9,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from numpy import float32, int32, uint64
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from sim_device.ensemble.intrinsics import aligned_zeros, bits_of, float_of, fma, inlined, kernel
+from sim_device.ziggurat import next_word
 
 Singles = NDArray[np.float32]
 Words = NDArray[np.uint64]
@@ -44,7 +46,7 @@ class NormalStream:
 
     def __init__(self, seed: np.random.SeedSequence | int) -> None:
         self.state = aligned_zeros(_COUNTER + 1, uint64)
-        self.state[:_OUTPUT] = np.random.SFC64(seed).random_raw(_OUTPUT)
+        _seed_lanes(self.state, np.random.SFC64(seed).state["state"]["state"])
 
     def draw(self, count: int) -> Singles:
         """The next numbers in the kernels' order: LANES trials for one tick, then the next tick."""
@@ -53,17 +55,23 @@ class NormalStream:
         return out[:count]
 
 
+@numba.njit(cache=True)
+def _seed_lanes(state: Words, first: Words) -> None:
+    """With the words of one more generator, whose state is `first`."""
+    generator = first[0], first[1], first[2], first[3]
+    for n in range(_OUTPUT):
+        state[n], generator = next_word(generator)
+
+
 @inlined
 def _advance(state: Words) -> None:
     counter = state[_COUNTER]
     state[_COUNTER] = counter + uint64(1)
     for lane in range(LANES):
-        a, b, c = state[_A + lane], state[_B + lane], state[_C + lane]
-        word = a + b + counter
-        state[_A + lane] = b ^ (b >> uint64(11))
-        state[_B + lane] = c + (c << uint64(3))
-        state[_C + lane] = ((c << uint64(24)) | (c >> uint64(40))) + word
-        state[_OUTPUT + lane] = word
+        word, (a, b, c, _) = next_word(
+            (state[_A + lane], state[_B + lane], state[_C + lane], counter)
+        )
+        state[_A + lane], state[_B + lane], state[_C + lane], state[_OUTPUT + lane] = a, b, c, word
 
 
 @inlined

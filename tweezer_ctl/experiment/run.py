@@ -1,8 +1,9 @@
 """The whole job: check, calibrate, run, store, analyse and report."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from tweezer_ctl.analysis.results import Results
@@ -64,7 +65,7 @@ def carry_out(
 ) -> Results:
     """With `keep_report`, a run that was complete already keeps the report that it has."""
     path, protocol, was_done = job.path, job.config.protocol, job.progress.complete
-    outcome = Outcome("complete") if was_done else _record(job, observer, stop)
+    outcome = Outcome("complete") if was_done else _record(job, observer, stop, report)
     with ExitStack() as stack:
         with _analysing(path, observer):
             file = stack.enter_context(open_any(path, RUN))
@@ -77,7 +78,7 @@ def carry_out(
     return results
 
 
-def _record(job: Job, observer: Observer, stop: StopRequest) -> Outcome:
+def _record(job: Job, observer: Observer, stop: StopRequest, report: bool) -> Outcome:
     path, plan, cost = job.path, job.plan(), job.cost()
     require_space(path.parent, SPARE_DISK * cost.disk_bytes)
     for warning in precision_warnings(job.config, plan):
@@ -92,6 +93,9 @@ def _record(job: Job, observer: Observer, stop: StopRequest) -> Outcome:
         recording = Recording(job.config, path, RUN, job.progress, observer, stop, job.sharing)
         outcome = recording.make(steps, plan)
         observer.stage("Writing the file")
+        if report and drafter.is_running and not outcome.skip_report:
+            with suppress(Exception):  # it is raised again for the report
+                import_module("tweezer_ctl.report.writing")  # while the drafter catches up
         with building(path, last=outcome.unsaved, drafter=drafter) as built:
             if built.draft:
                 store_derived(Run(built.draft, protocol=job.config.protocol, just_recorded=True))

@@ -11,7 +11,6 @@ from tweezer_ctl.analysis.montecarlo.stepping import StepComparison, finer_steps
 from tweezer_ctl.analysis.montecarlo.workers import open_workers
 from tweezer_ctl.analysis.scale import Scale
 from tweezer_ctl.base.measured import Measured
-from tweezer_ctl.physics.estimators import lowest_work_share
 from tweezer_ctl.physics.protocols.schedule import Floats
 
 REPEATS = 100
@@ -61,6 +60,8 @@ def share_ranks(trials: int) -> np.ndarray:
 
 def repeat_ideally(job: Ensemble, budget: float) -> Ideal | None:
     """Fewer repeats if need be, then fewer trials. None if even the fewest cost too much."""
+    from tweezer_ctl.analysis.montecarlo.quick_estimates import shares_of_lowest
+
     allowed = budget / _FEWEST_REPEATS
     if _cost(job) > allowed:
         allowed = min(allowed, _cost(job) * _AMPLE_TRIALS / _trials(job))
@@ -73,7 +74,7 @@ def repeat_ideally(job: Ensemble, budget: float) -> Ideal | None:
     shares = np.empty((repeats, len(ranks)))
 
     def keep(repeat: int, forward: Floats, reverse: Floats) -> None:
-        shares[repeat] = lowest_work_share(forward)[-ranks]
+        shares[repeat] = shares_of_lowest(np.sort(forward), ranks)
         if repeat < _KEPT_REPEATS:
             kept_forward[repeat], kept_reverse[repeat] = (
                 forward[:_KEPT_VALUES],

@@ -1,6 +1,6 @@
 """All that the figures and tables draw on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 
 from tweezer_ctl.analysis.density import Series
+from tweezer_ctl.analysis.montecarlo.ensemble import Ensemble
 from tweezer_ctl.analysis.results import Results, ScaleResult
 from tweezer_ctl.analysis.run import Run
 from tweezer_ctl.analysis.scale import Scale
@@ -59,7 +60,8 @@ class ScaleView:
 
     def condense(self) -> None:
         """Take all that is needed from the trials, and free them before the next λ."""
-        for name in ("at_rest", "excursion", "drift", *(("_work", "trajectory") * self.does_work)):
+        working = ("_work", "trajectory", "job") * self.does_work
+        for name in ("at_rest", "excursion", "drift", "spectrum", *working):
             with suppress(Exception):  # it is raised again in the figure that needs it
                 getattr(self, name)
         self.scale.forget()
@@ -70,6 +72,13 @@ class ScaleView:
         if self.simulation is None or self.simulation.exception():
             return None
         return self.simulation.result()
+
+    @cached_property
+    def job(self) -> Ensemble:
+        return ideal.job_of(self.scale)
+
+    def repeat_ideally(self, budget: float) -> "ideal.Ideal | None":
+        return ideal.repeat_ideally(self.job, budget)
 
     @cached_property
     def trajectory(self) -> MeanTrajectory:
@@ -130,15 +139,19 @@ class Study:
         return Fits(file, stored_fit_options(file)) if self.run.calibration else None
 
     @contextmanager
-    def underway(self) -> Iterator[None]:
-        """Read the trials. The Monte Carlo runs in the background, while figures are drawn."""
+    def underway(self, meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
+        """Read the trials on another thread, which then runs the Monte Carlo during the block.
+
+        `meanwhile` is for work that needs neither.
+        """
         pool = ThreadPoolExecutor(1)
         try:
-            for view in self.views:
-                if view.does_work and self.has_delta_f:
-                    job, budget = ideal.job_of(view.scale), ideal.BUDGET / len(self.working)
-                    view.simulation = pool.submit(ideal.repeat_ideally, job, budget)
-                view.condense()
+            readings = [pool.submit(view.condense) for view in self.views]
+            for view in self.working if self.has_delta_f else ():
+                view.simulation = pool.submit(view.repeat_ideally, ideal.BUDGET / len(self.working))
+            meanwhile()
+            for reading in readings:
+                reading.result()
             yield
         finally:
             pool.shutdown(cancel_futures=True)

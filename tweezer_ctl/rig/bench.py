@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.words import Flag, Frames, Mode, Setpoints, join, setpoints
+from hal.words import Flag, Frames, Mode, Setpoints, flags_in, join, setpoints
 from tweezer_ctl.base.windows import stay_awake
 from tweezer_ctl.config import Config
 from tweezer_ctl.rig.alarms import Alarm, AlarmLog
@@ -134,10 +134,12 @@ class Bench:
         lead_in = len(approach) + settle
 
         def with_lead_in(start: int, count: int) -> Setpoints:
+            if start >= lead_in:
+                return source(start - lead_in, count)
             eased = approach[start : start + count].copy()
             held = first.repeat(max(min(lead_in - start, count) - len(eased), 0))
             rest = count - len(eased) - len(held)
-            played = [source(max(start - lead_in, 0), rest)] if rest else []
+            played = [source(0, rest)] if rest else []
             return join([part for part in (eased, held, *played) if len(part)])
 
         stream = Stream(self._link, with_lead_in, lead_in + total, self._report)
@@ -167,11 +169,11 @@ class Bench:
             # The laser is polled, so the fault may be a second old, or more if it answers slowly.
             age = max(self.laser.unconfirmed_for(), 1.0)
             self._report(problem[0], first - round(age / self.rig.tick), last, problem[1])
-        flags = np.bitwise_or.reduce(frames["flags"])
-        if flags & Flag.LATE:
+        flags = flags_in(frames)
+        if Flag.LATE in flags:
             late = ticks[frames["flags"] & Flag.LATE != 0]
             self._report("late_tick", int(late[0]), int(late[-1]), f"in {len(late):,} ticks")
-        if flags & Flag.MISSING:
+        if Flag.MISSING in flags:
             frames = frames[frames["flags"] & Flag.MISSING == 0]
         broken = last - first + 1 - len(frames)
         watched = len(frames) and self._watch_bead

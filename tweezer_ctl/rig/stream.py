@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hal.device import Device
 from hal.errors import DeviceError
-from hal.words import FRAME, Flag, Frames, Mode, Setpoints, join
+from hal.words import FRAME, Flag, Frames, Mode, Setpoints, flags_in, join
 
 CHUNK_SECONDS = 0.4  # a fault is named within two chunks, and so within a second
 _CHUNKS_AHEAD = 8  # so the host may stall for 2.8 s
@@ -122,7 +122,7 @@ class Stream:
         before = self._link.now
         frames, ticks = self._link.read(count)
         unbroken = ticks[-1] - before == count - 1
-        if unbroken and not np.bitwise_or.reduce(frames["flags"]) & Flag.DRY:
+        if unbroken and Flag.DRY not in flags_in(frames):
             self._place(frames, ticks)
             return
         # Split wherever frames are missing, or the loop runs dry or takes up again.

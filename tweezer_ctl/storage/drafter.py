@@ -49,6 +49,10 @@ class Drafter:
                 creationflags=sum(getattr(subprocess, flag, 0) for flag in flags),
             )
 
+    @property
+    def is_running(self) -> bool:
+        return self._process is not None
+
     def hand_over(self, reader: Reader, target: Path) -> bool:
         """Rename the draft to `target`, if it holds all of the closed journal of `reader`."""
         if not (process := self._process):

@@ -14,6 +14,7 @@ Step = dict[str, Any]
 
 _LENGTH = struct.Struct("<I")
 _KINDS = "biufS"
+_TO_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Edit:
@@ -61,7 +62,7 @@ class Edit:
         return self._add({"op": "remove", "path": _path(path)})
 
     def encode(self) -> bytes:
-        index = json.dumps(self.steps, separators=(",", ":")).encode()
+        index = _TO_JSON(self.steps).encode()
         return b"".join([_LENGTH.pack(len(index)), index, *self._data])
 
     def _numbers(self, op: str, path: str, array: np.ndarray, labels: dict[str, str]) -> Self:

@@ -14,11 +14,15 @@ _FIXED = "a dataset of fixed size"
 class Layout:
     def __init__(self, base: h5py.File | None = None) -> None:
         self._kinds = {"": _GROUP}
+        self._last_appends: list[tuple[Any, ...]] = []
         if base is not None:
             base.visititems(self._note)
 
     def admit(self, edit: Edit) -> None:
         """Take note of `edit`, or raise ValueError and take note of none of it."""
+        appends = [_appended(step) for step in edit.steps]
+        if appends == self._last_appends and all(appends):  # as nearly every edit of a stream is
+            return
         kinds = dict(self._kinds)
         for step in edit.steps:
             path = step["path"]
@@ -28,7 +32,7 @@ class Layout:
                 for name, kind in _targets(step):
                     if kinds.get(name) != kind:
                         _claim(kinds, name, kind)
-        self._kinds = kinds
+        self._kinds, self._last_appends = kinds, appends
 
     def _note(self, path: str, item: Any) -> None:
         if isinstance(item, h5py.Group):
@@ -41,6 +45,13 @@ class Layout:
 
 def _rows(dtype: str, shape: tuple[int, ...]) -> str:
     return f"rows of {shape[1]} × {dtype}" if len(shape) > 1 else f"rows of {dtype}"
+
+
+def _appended(step: Step) -> tuple[Any, ...]:
+    """What a step appends to, and what kind of rows. Empty if it does something else."""
+    if step["op"] == "append":
+        return step["path"], step["dtype"], step["shape"][1:]
+    return (step["path"], step["columns"]) if step["op"] == "columns" else ()
 
 
 def _targets(step: Step) -> Iterator[tuple[str, str]]:

@@ -8,6 +8,7 @@ import math
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from tweezer_ctl.physics.estimators.point import CONVERGED, NEWTON_STEPS
 from tweezer_ctl.physics.protocols.schedule import Floats
@@ -77,3 +78,10 @@ def two_sided(
             if abs(step) < CONVERGED:
                 return moments[0], moments[1], jarzynski, guess + shift
     return moments[0], moments[1], math.nan, math.nan
+
+
+@numba.njit(cache=True)
+def shares_of_lowest(ascending: Floats, counts: NDArray[np.int64]) -> Floats:
+    """`lowest_work_share` of the lowest so many trials, for each of `counts`."""
+    running = np.cumsum(np.exp(ascending[0] - ascending))
+    return running[counts - 1] / running[-1]

@@ -15,8 +15,6 @@ from tweezer_ctl.storage.frames import append_frames
 from tweezer_ctl.storage.runfile.scales import describe_setup, scale_path
 from tweezer_ctl.storage.runfile.trials import TRIAL, Trials, append_trials
 
-_OPAQUE = np.dtype(f"V{FRAME.itemsize}")  # copied in one sweep, not field by field
-
 
 class Recorder:
     """Frames are stored as they come. A trial's row follows once its last frame has."""
@@ -59,12 +57,14 @@ class Recorder:
         self._pending = [Chunk(0, frames[whole:], ticks[whole:])] if left else []
         self._pending_ticks = left
         frames = windows(frames[: whole + overlap], self._period, overlap)
-        rows, order = self._recorded.stop - self._recorded.start, np.arange(count)
-        trials["first_row"] = self._next_row + rows * order
+        rows = self._recorded.stop - self._recorded.start
+        trials["first_row"] = np.arange(self._next_row, self._next_row + rows * count, rows)
         trials["part"] = self._part
         trials["start_time"] = ticks[: whole : self._period] * self._tick
         trials["stop_time"] = ticks[self._period + overlap - 1 :: self._period] * self._tick
-        trials["direction"] = 1 - 2 * ((self.done + order) % 2) * self._setup.alternates
+        trials["direction"] = 1
+        if self._setup.alternates:
+            trials["direction"][1 - self.done % 2 :: 2] = -1
         quiet = self._setup.quiet
         qpd = self._calibration.linear_codes(frames[:, : quiet + 1], self._rig)
         self._fill_statistics(trials, quiet, qpd, frames["aod_x"], frames["flags"])
@@ -84,7 +84,7 @@ class Recorder:
         first, stop = self._recorded.start, self._recorded.stop
         if stop - first == self._period:
             return chunk.frames
-        frames = chunk.frames.view(_OPAQUE)
-        starts = range(-(chunk.start % self._period), len(frames), self._period)
-        pieces = [frames[max(at + first, 0) : max(at + stop, 0)] for at in starts]
-        return np.concatenate(pieces).view(FRAME)
+        data, period = np.ascontiguousarray(chunk.frames).view(np.uint8).data, self._period
+        starts, size = range(-(chunk.start % period), len(chunk.frames), period), FRAME.itemsize
+        pieces = [data[max(at + first, 0) * size : max(at + stop, 0) * size] for at in starts]
+        return np.frombuffer(b"".join(pieces), FRAME)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hal.words import CODE_MAX, CODE_MIN, SETPOINT, Flag, Frames, Setpoints
+from hal.words import CODE_MAX, CODE_MIN, SETPOINT, Flag, Frames, Setpoints, flags_in
 from tweezer_ctl.analysis.work import WorkMeter
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.probe import Drive as ProbeDrive
@@ -145,7 +145,7 @@ class FeedbackPlayer(TrialPlayer):
         super()._follow(chunk, trials, frames)
 
     def _track(self, chunk: Frames, trials: Trials, frames: Frames) -> None:
-        if len(chunk) >= 100 and not np.bitwise_or.reduce(chunk["flags"]) & Flag.MISSING:
+        if len(chunk) >= 100 and Flag.MISSING not in flags_in(chunk):
             middle = self._bench.now - len(chunk) * self._bench.rig.tick / 2
             self._tracker.add(middle, self._meter.loop_offset(chunk, self._drive))
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from tweezer_ctl.physics.ratchet.counting import Floats
 from tweezer_ctl.physics.rig_model import Dynamics
@@ -74,7 +74,9 @@ class RatchetTheory:
 
         if not input_power(GAINS[0]) < 0 < input_power(GAINS[1]):
             return None
-        return float(optimize.brentq(input_power, *GAINS, xtol=3e-3))
+        from scipy.optimize import brentq
+
+        return float(brentq(input_power, *GAINS, xtol=3e-3))
 
 
 @lru_cache(4096)

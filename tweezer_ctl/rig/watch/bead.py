@@ -7,7 +7,7 @@ from importlib import import_module
 import numpy as np
 
 from hal.rig import Rig
-from hal.words import Flag, Frames
+from hal.words import Flag, Frames, flags_in
 from tweezer_ctl.config.calibration import WatchSection
 from tweezer_ctl.rig.watch.blocks import Blocks, average
 from tweezer_ctl.rig.watch.motion import Motion
@@ -51,10 +51,10 @@ class BeadWatch:
         """Judge consecutive frames, and learn from them if they are healthy."""
         self._first, self._seen = self._seen, self._seen + len(frames)
         blocks = average(frames, self._first, self._rig)
-        flags = int(np.bitwise_or.reduce(blocks["flags"]))
-        if flags & Flag.DRY:
+        flags = flags_in(blocks)
+        if Flag.DRY in flags:
             self._usual.new_drive()
-        light, lit = self._light(blocks, bool(flags & Flag.SATURATED))
+        light, lit = self._light(blocks, Flag.SATURATED in flags)
         steps = self._steps.add(lit)
         stepped = self._follow(steps, lit)
         if light:

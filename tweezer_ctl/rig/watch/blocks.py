@@ -1,5 +1,7 @@
 """Frames, averaged over blocks that are short against flicker and long against noise."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,18 +29,11 @@ Blocks = NDArray[np.void]
 
 def average(frames: Frames, first_row: int, rig: Rig) -> Blocks:
     """The last block takes up whatever is left over."""
-    from tweezer_ctl.rig.watch.passes import block_means, readable
+    from tweezer_ctl.rig.watch.passes import fill_blocks, readable
 
     size = max(round(BLOCK_SECONDS / rig.tick), 1)
-    edges = np.arange(0, max(len(frames) - size // 2, 1) + size, size)
-    edges[-1] = len(frames)
-    (total, x, y, power), flags = block_means(readable(frames), edges)
-    blocks, rows = np.empty(len(flags), BLOCK), first_row + edges
-    blocks["start"], blocks["stop"], blocks["flags"] = rows[:-1], rows[1:], flags
-    blocks["tick"] = frames["tick"][: edges[-2] + 1 : size]
-    blocks["sum"] = np.abs(rig.code_to_volts(total))
-    blocks["light"] = (rig.code_to_power(power) / rig.max_power) ** 2
-    # The bead is where the trap is on average. At right angles to r the gain is exp(−r²/2w²).
-    radius = np.hypot(rig.code_to_position(x), rig.code_to_position(y))
-    blocks["off_centre"] = -np.expm1(-((radius / NARROWEST_BEAM) ** 2))
+    blocks = np.empty(math.ceil(max(len(frames) - size // 2, min(len(frames), 1)) / size), BLOCK)
+    power, deflection = rig.volts_per_output_code / rig.max_power, rig.metres_per_code
+    scales = float(rig.centre_code), rig.volts_per_input_code, power, deflection / NARROWEST_BEAM
+    fill_blocks(readable(frames), blocks, first_row, size, scales)
     return blocks

@@ -7,7 +7,6 @@ it, by amounts that can be bounded without knowing the rig.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +35,7 @@ class Motion:
     major: Floats  # along the direction in which each band is largest
     major_error: Floats
     ticks: int
-    powers: NDArray[np.int16]  # in order. Each was not exceeded for a further equal share of time
+    powers: list[int]  # in order. Each was not exceeded for a further equal share of time
     driven: tuple[bool, bool]  # whether the trap moved along x, and along y
     on_axis: bool  # whether it stayed on one of the two
     agitation: float  # the trap's own mean squared step
@@ -50,24 +49,26 @@ class Motion:
         from tweezer_ctl.rig.watch.passes import bead_steps, readable, trap_steps
 
         frames = readable(frames)
-        (quiet, major), reached, spread = bead_steps(frames, _LAGS)
-        quiet_error, major_error = reached * (_ERROR / math.sqrt(len(frames)))
+        growth, reached, spread = bead_steps(frames, _LAGS)
+        reached *= _ERROR / math.sqrt(len(frames))
+        quiet, major, quiet_error, major_error = growth[0], growth[1], reached[0], reached[1]
         # A weak trap lets the bead roam over the bend. σ² = D·τ, and τ is σ² over the first band.
-        tau = 2 * (_LAGS[1] - _LAGS[0]) * spread / max(quiet[0], 1e-9) * rig.tick
+        tau = 2 * int(_LAGS[1] - _LAGS[0]) * spread / max(float(quiet[0]), 1e-9) * rig.tick
         if tau * _RELAXATIONS > len(frames) * rig.tick:
             tau = math.inf
         moves, further = trap_steps(frames)
-        start = frames[0]["aod_x"], frames[0]["aod_y"]
-        power = np.sort(frames["power"][::-37])[::-1]
+        power = np.sort(frames["power"][::-37])
+        powers = power[:: -max(len(power) // 8, 1)].tolist()
+        axes = zip(moves, ("aod_x", "aod_y"), strict=True)
         return cls(
             quiet=quiet,
             quiet_error=quiet_error,
             major=major,
             major_error=major_error,
             ticks=len(frames),
-            powers=np.maximum(power[:: max(len(power) // 8, 1)][::-1], 1),
+            powers=[max(each, 1) for each in reversed(powers)],
             driven=(moves[0] > 0, moves[1] > 0),
-            on_axis=(0, rig.centre_code) in zip(moves, start, strict=True),
+            on_axis=any(not move and frames[name][0] == rig.centre_code for move, name in axes),
             agitation=sum(moves),
             shaken=all(moves)
             and all(
@@ -80,11 +81,11 @@ class Motion:
 
     @property
     def power(self) -> int:
-        return int(self.powers[-1])
+        return self.powers[-1]
 
     @property
     def steady_power(self) -> bool:
-        return bool(self.powers[0] > 0.9 * self.powers[-1])
+        return self.powers[0] > 0.9 * self.powers[-1]
 
     def bend(self, radially: bool = False) -> float:
         """The most that the bend can have taken from the motion's logarithm.
@@ -93,15 +94,15 @@ class Motion:
         """
         return self.roaming - (4 if radially else 1) * math.log(self.visible)
 
-    @cached_property
+    @property
     def shows(self) -> bool:
         """Whether there is any thermal motion to be seen."""
-        return bool((self.quiet > _SHOWS * self.quiet_error).any())
+        return any(self.quiet[k] > errors * self.quiet_error[k] for k, errors in enumerate(_SHOWS))
 
-    def kept_at(self, powers: NDArray[np.int16]) -> Floats:
+    def kept_at(self, powers: list[int]) -> Floats:
         """The least share of each band that is left, on average over other powers."""
         # The light grows no faster than the square of the drive.
-        stiffer = np.maximum(powers / self.power, 1) ** 2
+        stiffer = np.maximum(np.divide(powers, self.power), 1) ** 2
         # Memory and a filter make the trap seem softer than it is, hence the margin.
         shapes, seen = _bands(_RATES), np.maximum(self.quiet, 1e-9)
         rate = 0.003 + 2 * max(

@@ -8,35 +8,45 @@ import math
 
 import numba
 import numpy as np
-from numba import int64
+from numba.types import Array, UniTuple, float64, int64
 from numpy.typing import NDArray
 
 from hal.words import FRAME, Frames
+from tweezer_ctl.rig.watch.blocks import BLOCK, Blocks
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 
-_FRAMES = numba.types.Array(numba.from_dtype(FRAME), 1, "C", readonly=True, aligned=False)
+_FRAMES = Array(numba.from_dtype(FRAME), 1, "C", readonly=True, aligned=False)
+_BLOCKS = Array(numba.from_dtype(BLOCK), 1, "C")
 _PLACE_STRIDE, _TRAP_STRIDE = 16, 7  # ticks between the samples that are looked at
 
 
 def readable(frames: Frames) -> Frames:
+    if frames.dtype is FRAME and frames.flags.c_contiguous:
+        return frames
     return np.ascontiguousarray(frames, FRAME).view(FRAME)
 
 
-@numba.njit((_FRAMES, int64[::1]), cache=True, nogil=True)
-def block_means(frames: Frames, edges: NDArray[np.int64]) -> tuple[Floats, NDArray[np.uint16]]:
-    """A row each for the QPD's sum, the trap's x and y and the power. And each block's flags."""
-    means, flags = np.empty((4, len(edges) - 1)), np.empty(len(edges) - 1, np.uint16)
-    for k in range(len(flags)):
-        total = x = y = power = seen = 0
-        for frame in frames[edges[k] : edges[k + 1]]:
+@numba.njit((_FRAMES, _BLOCKS, int64, int64, UniTuple(float64, 4)), cache=True, nogil=True)
+def fill_blocks(
+    frames: Frames, blocks: Blocks, first_row: int, size: int, scales: tuple[float, ...]
+) -> None:
+    """`scales` are the centre's code, and one code of the sum, the power and the deflection."""
+    centre, volts, share, widths = scales
+    for k in range(len(blocks)):
+        start, stop = k * size, (k + 1) * size if k + 1 < len(blocks) else len(frames)
+        total = x = y = power = flags = 0
+        for frame in frames[start:stop]:
             total, x, y = total + frame.qpd_sum, x + frame.aod_x, y + frame.aod_y
-            power, seen = power + frame.power, seen | frame["flags"]
-        for row, value in enumerate((total, x, y, power)):
-            means[row, k] = value / (edges[k + 1] - edges[k])
-        flags[k] = seen
-    return means, flags
+            power, flags = power + frame.power, flags | frame["flags"]
+        block, count = blocks[k], stop - start
+        block.start, block.stop = first_row + start, first_row + stop
+        block.tick, block["flags"] = frames[start].tick, flags
+        block["sum"], block.light = abs(total / count * volts), (power / count * share) ** 2
+        # The bead is where the trap is on average. At right angles to r the gain is exp(−r²/2w²).
+        square = (x / count - centre) ** 2 + (y / count - centre) ** 2
+        block.off_centre = -math.expm1(-square * widths**2)
 
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
@@ -57,7 +67,7 @@ def _extremes(xx: float, xy: float, yy: float, across: tuple[float, float]) -> t
     return along, abs(xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
 
 
-@numba.njit((_FRAMES, int64[::1]), cache=True, nogil=True)
+@numba.njit((_FRAMES, int64[::1]), cache=True)
 def bead_steps(frames: Frames, lags: NDArray[np.int64]) -> tuple[Floats, Floats, float]:
     """How the mean squared step grows from each lag to the next, and what it grows to.
 
@@ -82,7 +92,7 @@ def bead_steps(frames: Frames, lags: NDArray[np.int64]) -> tuple[Floats, Floats,
     return growth, reached, max(square / count - (total / count) ** 2, 0.0)
 
 
-@numba.njit((_FRAMES,), cache=True, nogil=True)
+@numba.njit((_FRAMES,), cache=True)
 def trap_steps(frames: Frames) -> tuple[tuple[float, float], tuple[float, float]]:
     """The trap's mean squared step along x and y, over a few ticks and over twice as many."""
     some = frames[::_TRAP_STRIDE]

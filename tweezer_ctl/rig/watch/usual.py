@@ -14,8 +14,8 @@ _WHITE_SCATTER = 0.15  # of the trap's mean squared step: five standard errors, 
 
 
 def _drives_as_much(now: Motion, before: Motion) -> bool:
-    ends = now.powers[[0, -1]] / before.powers[[0, -1]]
-    return bool(np.abs(ends - 1).max() < 0.1) and now.agitation >= 0.8 * before.agitation
+    alike = all(abs(now.powers[end] / before.powers[end] - 1) < 0.1 for end in (0, -1))
+    return alike and now.agitation >= 0.8 * before.agitation
 
 
 class UsualMotion:
@@ -34,12 +34,12 @@ class UsualMotion:
 
     def learn(self, now: Motion) -> None:
         self.latest = now
-        self.ever_seen |= now.shows
+        self.ever_seen |= (shows := now.shows)
         if not self._shaken_as_before(now):
             self.new_drive()
         if now.shaken and now.bend() < _MOST_BEND and len(self._shaken) < _SAMPLES:
             self._shaken.append(now)
-        if not (now.steady_power and now.shows) or all(now.driven):
+        if not (now.steady_power and shows) or all(now.driven):
             return
         rest = self.at_rest
         better = rest is None or (now.power == rest.power and now.ticks > rest.ticks)
@@ -50,9 +50,13 @@ class UsualMotion:
 
     def has_gone(self, now: Motion, share: float, abruptly: bool) -> bool:
         """Whether some band, in every direction, has under `share` of the least to expect."""
-        expected = np.zeros_like(now.major)
+        # The last band holds too much of the room's noise to judge by.
         rest = self.at_rest
-        if rest and (now.major < share * rest.quiet)[:2].any():
+        fallen = rest and any(now.major[k] < share * rest.quiet[k] for k in (0, 1))
+        if not (fallen or abruptly):
+            return False
+        expected = np.zeros_like(now.major)
+        if rest and fallen:
             sure = rest.quiet - _SIGNIFICANT * rest.quiet_error
             # A weaker trap lets the bead further into the bend, and may light the QPD less.
             weaker = min(now.powers[0] / rest.power, 1) * min(now.light / rest.light, 1)
@@ -62,7 +66,6 @@ class UsualMotion:
             # In a stiff trap only the driven motion is large enough to be missed.
             sure = before.major - _SIGNIFICANT * before.major_error
             expected = np.maximum(expected, sure * min(now.visible / before.visible, 1))
-        # The last band holds too much of the room's noise to judge by.
         return bool((now.major + 3 * now.major_error < share * expected)[:2].any())
 
     def diffusion_ratio(self, now: Motion, tolerance: float) -> float | None:
@@ -107,7 +110,7 @@ class UsualMotion:
 
     def _shaken_as_before(self, now: Motion) -> bool:
         return now.shaken and all(
-            np.array_equal(now.powers[[0, -1]], first.powers[[0, -1]])
+            (now.powers[0], now.power) == (first.powers[0], first.power)
             and abs(now.agitation / first.agitation - 1) < _WHITE_SCATTER
             for first in self._shaken[:1]
         )
