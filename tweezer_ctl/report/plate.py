@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tweezer_ctl.report.marks import GREY, tidy_ticks
+from tweezer_ctl.report.ticks import quick_ticks
 
 Panel = Callable[[Axes], None]
 
@@ -99,7 +100,8 @@ def house_style() -> Iterator[None]:
 
 def encode(figure: Figure, format: str) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format=format, dpi=200, metadata=_UNDATED.get(format))
+    with quick_ticks(figure):
+        figure.savefig(image, format=format, dpi=200, metadata=_UNDATED.get(format))
     return image.getvalue()
 
 

@@ -147,6 +147,7 @@ class _Assembly:
             built.draft = None
             _finish(temporary)
             self._publish(temporary, self.header.base is not None and self.target == self.run_path)
+            stored.note_sound(stored.file_state(self.target))
         return built
 
     def _already_applied(self) -> Path | None:

@@ -77,6 +77,11 @@ def _check_structure(path: Path) -> None:
         return
     with HeapCheckingFile(path) as checking, h5py.File(checking, "r") as file:
         _read_attributes(_items(file))
+    note_sound(state)
+
+
+def note_sound(state: tuple[int, ...] | None) -> None:
+    """Every attribute of the file in this `file_state` has just been read."""
     if state and time.time() - state[-1] / 1e9 > _CLOCK_STEP:
         _sound.append(state)
 
