@@ -31,15 +31,18 @@ PACKAGES = ("tweezer_ctl", "sim_device", "fpga_bitfile", "hal")
 TWEEZER = [sys.executable, "-P", "-c", "from tweezer_ctl.cli import tweezer; tweezer()"]
 
 
-def device_speed(seconds: int = 400) -> float:
+def device_speed(blocks: int = 2000) -> float:
+    """With the set-points as far ahead as a run keeps them."""
     with open_device("sim") as device:
         rest = device.rig.centre_code
-        second = setpoints(50_000, x=rest, y=rest, power=6000, noise=700)
+        block = setpoints(20_000, x=rest, y=rest, power=6000, noise=700)
+        for _ in range(7):
+            device.write(block)
         began = time.perf_counter()
-        for _ in range(seconds):
-            device.write(second)
-            device.read(len(second))
-        return seconds / (time.perf_counter() - began)
+        for _ in range(blocks):
+            device.write(block)
+            device.read(len(block))
+        return blocks * len(block) * device.rig.tick / (time.perf_counter() - began)
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,11 @@ class Timing:
     memory: list[float]  # MB, each 0.1 s
 
 
-def megabytes(process: psutil.Process) -> float:
+def megabytes(processes: list[psutil.Process]) -> float:
     total = 0
-    with suppress(psutil.Error):
-        for each in (process, *process.children()):
-            total += each.memory_info().rss
+    for process in processes:
+        with suppress(psutil.Error):
+            total += process.memory_info().rss
     return total / 1e6
 
 
@@ -65,7 +68,9 @@ def measure(checkout: Path, config: Path, folder: Path, *flags: str) -> Timing:
         settings = os.environ | {"PYTHONPATH": str(checkout)}
         process = psutil.Popen(command, stdout=printed, stderr=subprocess.DEVNULL, env=settings)
         while process.poll() is None:
-            memory.append(megabytes(process))
+            if len(memory) % 10 == 0:  # the search is slow, and takes its time from the run
+                family = [process, *process.children()]
+            memory.append(megabytes(family))
             time.sleep(0.1)
     waited = time.perf_counter() - began
     results = json.loads((folder / "results.json").read_text())

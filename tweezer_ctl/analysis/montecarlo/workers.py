@@ -23,7 +23,9 @@ def open_workers(
     scheduler: str | None, after_each: Callable[[], None] = lambda: None, spare_cores: int = 0
 ) -> AbstractContextManager[Workers]:
     """`after_each` is called on this thread, once for each repeat that is done."""
-    return _threads(after_each, spare_cores) if scheduler is None else _cluster(scheduler, after_each)
+    return (
+        _threads(after_each, spare_cores) if scheduler is None else _cluster(scheduler, after_each)
+    )
 
 
 def _collect(futures: list[Any], after_each: Callable[[], None]) -> list[tuple[float, ...]]:
