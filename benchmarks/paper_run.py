@@ -103,9 +103,10 @@ def help_seconds(*command: str) -> float:
 
 def describe(label: str, timings: list[Timing]) -> None:
     waited, first = median(timing.waited for timing in timings), timings[0]
+    peak = max(max(timing.memory) for timing in timings)
     print(
         f"{label}: {waited:.1f} s, {first.pulls / waited:.0f} × its pulls' time, "
-        f"{first.rig / waited:.0f} × its rig time, peak {max(max(t.memory) for t in timings):.0f} MB"
+        f"{first.rig / waited:.0f} × its rig time, peak {peak:.0f} MB"
     )
 
 

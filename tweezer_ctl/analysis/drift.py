@@ -18,10 +18,21 @@ def offset_from_waits(scale: TunedScale) -> Floats:
     trials, offset = scale.trials, fixed_offset(scale)
     values, errors = scale.meter.wait_offsets(trials)
     weights, window = scale.valid / errors**2, scale.offset_window
+    along = follow if scale.keeps_mean_offset else smooth
     for part in np.unique(trials["part"][scale.valid]):
         rows = trials["part"] == part
-        offset[rows] = smooth(trials["start_time"][rows], values[rows], weights[rows], window)
+        offset[rows] = along(trials["start_time"][rows], values[rows], weights[rows], window)
     return offset
+
+
+def follow(time: Floats, values: Floats, weights: Floats, window: float) -> Floats:
+    """`smooth`, with the values' own mean.
+
+    The line misses whatever is quicker than its window, such as an AOD that is warming up. Near the
+    ends that does not average out, and ΔF takes on whatever error the mean has.
+    """
+    line, used = smooth(time, values, weights, window), weights > 0
+    return line + np.average((values - line)[used], weights=weights[used]) if used.any() else line
 
 
 def smooth(time: Floats, values: Floats, weights: Floats, window: float) -> Floats:

@@ -47,6 +47,8 @@ class Scale(TunedScale):
         converted = _converted(setup, schedule, run.own_calibration, run.calibration)
         window = float(run.file.attrs["offset_window_s"])
         super().__init__(*converted, run.calibration, run.rig, window)
+        # So that a file of format 1 still gives the work that it holds.
+        self.keeps_mean_offset = bool(run.file.attrs["format_version"] > 1)
         self.methods = methods_of(self.schedule)
         self._record = str(run.file.attrs["record"])
         self.recorded = setup.layout.recorded(self._record)

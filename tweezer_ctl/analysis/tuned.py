@@ -16,6 +16,8 @@ from tweezer_ctl.storage.runfile.trials import Trials
 class TunedScale(ABC):
     """A subclass supplies the trials. `offset_window` is in seconds."""
 
+    keeps_mean_offset = True
+
     def __init__(
         self,
         setup: ScaleSetup,

@@ -77,9 +77,6 @@ class ScaleView:
     def job(self) -> Ensemble:
         return ideal.job_of(self.scale)
 
-    def repeat_ideally(self, budget: float) -> "ideal.Ideal | None":
-        return ideal.repeat_ideally(self.job, budget)
-
     @cached_property
     def trajectory(self) -> MeanTrajectory:
         return mean_trajectory(self.scale)
@@ -148,7 +145,7 @@ class Study:
         try:
             readings = [pool.submit(view.condense) for view in self.views]
             for view in self.working if self.has_delta_f else ():
-                view.simulation = pool.submit(view.repeat_ideally, ideal.BUDGET / len(self.working))
+                view.simulation = pool.submit(_repeat, view, ideal.BUDGET / len(self.working))
             meanwhile()
             for reading in readings:
                 reading.result()
@@ -181,6 +178,10 @@ class Study:
             if found:
                 notes += [f"At {view.label}, on an ideal rig: {w}" for w in found.spread.warnings]
         return notes
+
+
+def _repeat(view: ScaleView, budget: float) -> ideal.Ideal | None:
+    return ideal.repeat_ideally(view.job, budget)
 
 
 def _lambda_of(pair: tuple[Scale, ScaleResult]) -> float:

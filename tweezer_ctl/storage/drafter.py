@@ -92,22 +92,27 @@ class _Follower:
     """The other side. Its input ends when the run's process does, however that ends."""
 
     def __init__(self, run_path: Path) -> None:
-        self._journal, self.draft = journal_path(run_path), draft_path(run_path)
+        self._journal, self._draft = journal_path(run_path), draft_path(run_path)
         self._told, self._order = threading.Event(), b""
         threading.Thread(target=self._listen, daemon=True).start()
         threading.Thread(target=self._keep_synced, daemon=True).start()
 
     def build(self) -> str:
         """Returns the fingerprint of the records that the draft holds."""
-        with self._journal.open("rb") as journal, open_to_write(self.draft) as file:
-            reader = Reader(journal, str(self._journal))
-            replay(file, self._payloads(reader))
+        self._draft.unlink(missing_ok=True)
+        try:
+            with self._journal.open("rb") as journal, open_to_write(self._draft) as file:
+                reader = Reader(journal, str(self._journal))
+                replay(file, self._payloads(reader))
+        except BaseException:
+            self._draft.unlink(missing_ok=True)
+            raise
         return reader.fingerprint
 
     def _payloads(self, reader: Reader) -> Iterator[bytes]:
         while True:
             closed = self._told.wait(_POLL)
-            if shutil.disk_usage(self.draft.parent).free < _RESERVE:
+            if shutil.disk_usage(self._draft.parent).free < _RESERVE:
                 raise OSError("the disk is nearly full")
             for payload in reader.read_on():
                 if self._told.is_set() and self._order != _FINISH:
@@ -124,7 +129,7 @@ class _Follower:
 
     def _keep_synced(self) -> None:
         while not self._told.wait(_SYNC_INTERVAL):
-            with suppress(OSError), self.draft.open("r+b") as file:
+            with suppress(OSError), self._draft.open("r+b") as file:
                 os.fsync(file.fileno())
 
 
@@ -132,13 +137,7 @@ def _main(run_path: Path) -> None:
     if sys.platform == "linux":  # a process that is only nice keeps a core for milliseconds
         with suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    follower = _Follower(run_path)
-    try:
-        follower.draft.unlink(missing_ok=True)
-        os.write(sys.stdout.fileno(), follower.build().encode())
-    except BaseException:
-        follower.draft.unlink(missing_ok=True)
-        raise
+    os.write(sys.stdout.fileno(), _Follower(run_path).build().encode())
     os._exit(0)  # the run is waiting, and nothing here needs tidying
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tweezer_ctl.analysis.drift import smooth
+from tweezer_ctl.analysis.drift import follow, smooth
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.experiment.sequencer.tracker import OffsetTracker
 
@@ -19,6 +19,14 @@ def test_smoothing_averages_the_noise_and_keeps_a_slow_wander():
     noisy = wander + np.random.default_rng(2).normal(size=len(TIME))
     # About 500 samples count at each time, which leaves 0.045.
     assert np.std(smooth(TIME, noisy, np.ones_like(TIME), 20) - wander) < 0.08
+
+
+def test_a_warm_up_that_is_quicker_than_the_window_keeps_its_mean():
+    warming = -np.exp(-TIME / 2)
+    weights = np.where(np.abs(TIME - 150) < 40, 0.0, 1.0)
+    seen, used = np.where(weights > 0, warming, np.nan), weights > 0
+    assert smooth(TIME, seen, weights, 20)[used].mean() != pytest.approx(warming[used].mean(), 0.01)
+    assert follow(TIME, seen, weights, 20)[used].mean() == pytest.approx(warming[used].mean())
 
 
 def test_one_trial_is_its_own_offset():

@@ -88,7 +88,7 @@ def _forward_distribution(
 
     pooled = np.concatenate([forward, -reverse]) - delta_f
     bins = ((pooled - pooled.min()) * (_BINS / np.ptp(pooled))).astype(np.intp).clip(max=_BINS - 1)
-    mass = np.bincount(bins, weight := expit(pooled))
+    mass = np.bincount(bins, weight := expit(pooled)).astype(float)
     return np.bincount(bins, weight * pooled)[mass > 0] / mass[mass > 0], mass[mass > 0]
 
 

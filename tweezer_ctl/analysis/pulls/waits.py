@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tweezer_ctl.analysis.drift import smooth
+from tweezer_ctl.analysis.drift import follow
 from tweezer_ctl.analysis.pulls.moves import Moves
 from tweezer_ctl.analysis.pulls.series import Mask, Rows, covered, means, runs
 from tweezer_ctl.physics.protocols.schedule import Floats
@@ -81,4 +81,4 @@ def smoothed(waits: Waits, values: Floats, window: float, weights: Floats) -> Fl
     """At each wait."""
     if math.isinf(window):
         return np.full(len(values), np.average(values, weights=weights))
-    return smooth(waits.time, values, weights, window)
+    return follow(waits.time, values, weights, window)

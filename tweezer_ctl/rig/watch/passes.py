@@ -57,7 +57,7 @@ def _mean_products(x: Singles, y: Singles, lag: int) -> tuple[float, float, floa
     for n in range(len(later_x)):
         dx, dy = later_x[n] - x[n], later_y[n] - y[n]
         xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
-    return xx / len(later_x), xy / len(later_x), yy / len(later_x)
+    return float(xx) / len(later_x), float(xy) / len(later_x), float(yy) / len(later_x)
 
 
 @numba.njit(cache=True)
