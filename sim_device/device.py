@@ -16,7 +16,7 @@ from hal.words import FRAME, SETPOINT, Flag, Frames, Setpoints, copy_rows
 from sim_device.lookahead import Lookahead
 from sim_device.plant import Plant
 from sim_device.truth import Truth
-from sim_device.wiring import play
+from sim_device.wiring import play_ticks
 from sim_device.word_queue import WordQueue
 
 
@@ -121,4 +121,4 @@ class SimDevice(Device):
     def _step(self, normals: NDArray[np.float32], frames: Frames) -> None:
         starved = self.plant.has_fault("underrun")
         setpoints = self._setpoints.pop(0 if starved else len(frames))
-        play(self._loop.state, self.plant.state, normals, setpoints, frames)
+        play_ticks(self._loop.state, self.plant.state, normals, setpoints, frames)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hal.words import FRAME, Frames, Setpoints
 from sim_device.physics import NORMALS_PER_TICK
 from sim_device.plant import Plant
-from sim_device.wiring import play
+from sim_device.wiring import play_ticks
 from sim_device.word_queue import WordQueue
 from sim_device.ziggurat import fill_normals
 
@@ -109,4 +109,4 @@ def _play_blocks(
             normals = scratch[: stop - start]
             fill_normals(plants[k + 1].generator, normals.reshape(-1))
             setpoints, answers = blocks[k][start:stop], frames[k][start:stop]
-            play(loops[k + 1 :], plants[k + 1 :], normals, setpoints, answers)
+            play_ticks(loops[k + 1 :], plants[k + 1 :], normals, setpoints, answers)

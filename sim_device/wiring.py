@@ -27,7 +27,7 @@ _arrays_do_not_overlap: Any = intrinsic(_declare_apart)
 
 
 @numba.njit(cache=True, nogil=True, _nrt=False)
-def play(
+def play_ticks(
     loop_state: NDArray[np.void],
     plant_state: NDArray[np.void],
     normals: NDArray[np.float32],

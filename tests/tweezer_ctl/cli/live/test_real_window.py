@@ -66,8 +66,9 @@ class Desktop:
         return window
 
     def close_window(self, title):
-        commands = ["search", "--sync", "--name", title, "windowfocus", "--sync"]
-        subprocess.run([require("xdotool"), *commands], check=True, timeout=PATIENCE)
+        focus = [require("xdotool"), "search", "--sync", "--name", title, "windowfocus", "--sync"]
+        # The search fails if another window vanishes while it is looked at.
+        assert any(subprocess.run(focus, timeout=PATIENCE).returncode == 0 for _ in range(3))
         subprocess.run([require("xdotool"), "key", "ctrl+w"], check=True, timeout=PATIENCE)
 
     def pixels(self, colour, area=...):
