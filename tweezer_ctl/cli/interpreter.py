@@ -8,8 +8,10 @@ import sys
 
 def tune_interpreter() -> None:
     """Call it before NumPy is imported."""
-    # The matrices are small, and a BLAS thread that waits for the next one keeps a core busy.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # A BLAS thread would keep a core busy for 0.1 s after each call. Their number stays as it is,
+    # so that a command rounds exactly as a library call does.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     # Drawing never lets go of the GIL, and the threads beside it need it for a moment at a time.
     sys.setswitchinterval(2e-4)
     # Collections would spend a tenth of the time on the objects of loaded modules, also at exit.

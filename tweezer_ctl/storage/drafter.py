@@ -25,6 +25,7 @@ _POLL = 0.05  # s
 _SYNC_INTERVAL = 1.0  # s, so that little is left to sync at the end
 _RESERVE = 500e6  # bytes. With less than this free, the journal gets the draft's room too
 _PATIENCE, _SLOWEST = 10.0, 100e6  # s, and bytes of the journal a second
+_NICENESS = 10  # it gives way to the run, and yet a busy computer cannot starve it
 
 
 class Drafter:
@@ -134,9 +135,8 @@ class _Follower:
 
 
 def _main(run_path: Path) -> None:
-    if sys.platform == "linux":  # a process that is only nice keeps a core for milliseconds
-        with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
     os.write(sys.stdout.fileno(), _Follower(run_path).build().encode())
     os._exit(0)  # the run is waiting, and nothing here needs tidying
 
