@@ -37,6 +37,8 @@ class Drafter:
 
     def start(self) -> None:
         """Once the journal of a new file has been created."""
+        if not Path(sys.executable or "").name.lower().startswith("python"):
+            return  # Python is embedded, as in LabVIEW, and that program must not be started again
         flags = ("CREATE_NEW_PROCESS_GROUP", "BELOW_NORMAL_PRIORITY_CLASS")  # on Windows
         with suppress(OSError):
             self._process = subprocess.Popen(
