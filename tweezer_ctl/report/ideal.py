@@ -23,6 +23,7 @@ _KEPT_VALUES = 12_000  # of each repeat and direction
 _LANES = 256  # the kernel steps this many trials at once, however few are asked for
 _ESTIMATORS = 50  # what they cost for each trial, in steps of the real trap
 _AMPLE_TRIALS = 25_000  # of a job that is scaled down: more repeats then help more than more trials
+_TRIALS_A_CALL, _FEWEST_CALLS = 250_000, 5
 _SEED = 0
 
 
@@ -73,16 +74,17 @@ def repeat_ideally(job: Ensemble, budget: float) -> Ideal | None:
     kept_reverse = np.empty((_KEPT_REPEATS, min(smaller.reverse_trials, _KEPT_VALUES)))
     shares = np.empty((repeats, len(ranks)))
 
-    def keep(repeat: int, forward: Floats, reverse: Floats) -> None:
-        shares[repeat] = shares_of_lowest(np.sort(forward), ranks)
-        if repeat < _KEPT_REPEATS:
-            kept_forward[repeat], kept_reverse[repeat] = (
-                forward[:_KEPT_VALUES],
-                reverse[:_KEPT_VALUES],
-            )
+    def keep(first: int, forward: Floats, reverse: Floats) -> None:
+        for repeat, ascending in enumerate(np.sort(forward), first):
+            shares[repeat] = shares_of_lowest(ascending, ranks)
+        for kept, work in ((kept_forward[first:], forward), (kept_reverse[first:], reverse)):
+            kept[: len(work)] = work[: len(kept), :_KEPT_VALUES]
 
-    with open_workers(None, spare_cores=1) as threads:  # one core draws the figures
-        spread = spread_over_repeats(smaller, repeats, _SEED, threads, keep)
+    # One core draws the figures, and each call of the kernel has to get the GIL back from it.
+    most = min(max(_TRIALS_A_CALL // _trials(smaller), 1), repeats // _FEWEST_CALLS)
+    together = max(count for count in range(1, most + 1) if repeats % count == 0)
+    with open_workers(None, spare_cores=1) as threads:
+        spread = spread_over_repeats(smaller, repeats, _SEED, threads, keep, together)
     one_way = _within(replace(job, reverse_trials=0), budget / (10 * FINER))
     return Ideal(
         repeats,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from numbers import Integral
 
 import numpy as np
@@ -22,7 +23,8 @@ _MOST_UNDEFINED = 0.05
 MOST_REPEATS = 100_000
 
 Keep = Callable[[int, Floats, Floats], None]
-"""Given a repeat's number, and its forward and reverse work. It is called where the repeat runs."""
+"""Given a repeat's number, and the forward and reverse work of it and of those that were stepped
+with it, a row each. It is called where they run."""
 
 _CROOKS_BIAS = "It holds for Gaussian work only, so prefer BAR."
 _BAR_BIAS = (
@@ -73,11 +75,20 @@ def check_repeats(repeats: int) -> None:
 
 
 def spread_over_repeats(
-    job: Ensemble, repeats: int, seed: int, workers: Workers, keep: Keep | None = None
+    job: Ensemble,
+    repeats: int,
+    seed: int,
+    workers: Workers,
+    keep: Keep | None = None,
+    together: int = 1,
 ) -> ScaleSpread:
+    """`together` repeats are stepped in one call, from one seed. It must divide `repeats`."""
     if job.schedule.is_static:
         return ScaleSpread(Measured(0, 0), None, None, None, 0.0)
-    table = np.array(workers(partial(_one_repeat, Experiment(job, seed), keep), repeats))
+    forward, reverse = together * job.forward_trials, together * job.reverse_trials
+    experiment = Experiment(replace(job, forward_trials=forward, reverse_trials=reverse), seed)
+    rows = workers(partial(_repeats, experiment, together, keep), repeats // together)
+    table = np.reshape(rows, (repeats, -1))
     mean_work, jarzynski, crooks, bar, split = (spread_of(column) for column in table.T)
     truth = job.schedule.delta_f()
     warnings = [
@@ -97,11 +108,11 @@ def _is_biased(found: Measured, truth: float, repeats: int) -> bool:
     return bool(abs(found.value - truth) > max(beyond_doubt, 0.5) * found.error)
 
 
-def _one_repeat(experiment: Experiment, keep: Keep | None, repeat: int) -> tuple[float, ...]:
-    forward, reverse = experiment.work(repeat)
+def _repeats(experiment: Experiment, count: int, keep: Keep | None, turn: int) -> tuple[float, ...]:
+    forward, reverse = (work.reshape(count, len(work) // count) for work in experiment.work(turn))
     if keep:
-        keep(repeat, forward, reverse)
-    return estimates_of(forward, reverse)
+        keep(turn * count, forward, reverse)
+    return tuple(chain.from_iterable(map(estimates_of, forward, reverse)))
 
 
 def estimates_of(forward: Floats, reverse: Floats) -> tuple[float, ...]:
