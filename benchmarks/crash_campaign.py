@@ -1,6 +1,7 @@
 """Kill real runs and recoveries, or fill their disk, and count what is lost.
 
-Needs Linux, g++ and a checkout. The whole campaign takes over half an hour of CPU time.
+Needs Linux, g++ and a checkout. The whole campaign takes over an hour, and with
+--cases 50 about ten minutes.
 """
 
 import argparse
@@ -19,6 +20,7 @@ KINDS = {
     "at_each_call": ("killed before each write, sync and rename", None),
     "at_random": ("killed at a random moment", 200),
     "in_real_time": ("the same, paced to the clock", 20),
+    "while_drafting": ("killed while a second process drafts", 100),
     "full_disk": ("disk full from a chosen call on", 150),
     "killed_recovery": ("recovery killed before a chosen call", 100),
     "resumed": ("killed twice, and resumed", 30),

@@ -16,6 +16,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
+from unittest.mock import patch
 
 from tests.crash.faults import KILLED, Fault, in_child
 from tests.crash.judge import TICK, Stored, Witness, deviations
@@ -141,6 +142,24 @@ class Campaign:
 
     def in_real_time(self, count):
         return self.at_random(count, paced=True)
+
+    def while_drafting(self, count):
+        """With the second process that a longer run has. It is not killed, and must tidy up."""
+
+        def drafted(*fault):
+            self.start()
+            with patch.object(experiment, "_WORTH_DRAFTING", 0):
+                return self.call(self.run, *fault)
+
+        def case(at):
+            assert drafted(Fault.KILL, at).status == KILLED
+            return self.judge()
+
+        calls = drafted().calls
+        assert calls < self.calls - 100  # so the draft was used
+        handing_over = range(self.journal_calls - 3, self.journal_calls + 3)
+        chosen = dict.fromkeys([*handing_over[::-1], *self.some(calls, count)])
+        return [partial(case, at) for at in chosen][:count]
 
     def full_disk(self, count):
         def case(at):

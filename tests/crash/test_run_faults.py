@@ -12,6 +12,7 @@ SHARE = {
     "at_each_call": 3,
     "at_random": 2,
     "in_real_time": 1,
+    "while_drafting": 1,
     "full_disk": 3,
     "killed_recovery": 3,
     "resumed": 1,

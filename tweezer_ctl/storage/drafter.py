@@ -102,6 +102,7 @@ class _Follower:
 
     def build(self) -> str:
         """Returns the fingerprint of the records that the draft holds."""
+        self._is_closed(_POLL)  # if the run was killed as this started, a new one may own the name
         self._draft.unlink(missing_ok=True)
         try:
             with self._journal.open("rb") as journal, open_to_write(self._draft) as file:
@@ -113,18 +114,20 @@ class _Follower:
         return reader.fingerprint
 
     def _payloads(self, reader: Reader) -> Iterator[bytes]:
-        while True:
-            closed = self._told.wait(_POLL)
+        closed = False
+        while not closed:
+            closed = self._is_closed(_POLL)
             if shutil.disk_usage(self._draft.parent).free < _RESERVE:
                 raise OSError("the disk is nearly full")
             for payload in reader.read_on():
-                if self._told.is_set() and self._order != _FINISH:
-                    break
+                self._is_closed(0)
                 yield payload
-            if closed and self._order != _FINISH:
-                raise EOFError("the run has gone")
-            if closed:
-                return
+
+    def _is_closed(self, wait: float) -> bool:
+        """Whether the run has closed the journal. Raises EOFError if it has gone instead."""
+        if (told := self._told.wait(wait)) and self._order != _FINISH:
+            raise EOFError("the run has gone")
+        return told
 
     def _listen(self) -> None:
         self._order = sys.stdin.buffer.raw.readall()  # type: ignore[union-attr]
