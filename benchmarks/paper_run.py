@@ -50,7 +50,7 @@ class Timing:
     waited: float  # s
     pulls: float  # s of rig time in the trials
     rig: float  # s of rig time in all
-    memory: list[float]  # MB, each 0.1 s
+    peak: float  # MB
 
 
 def megabytes(processes: list[psutil.Process]) -> float:
@@ -82,7 +82,7 @@ def measure(checkout: Path, config: Path, folder: Path, *flags: str) -> Timing:
         rig = file["parts/0"].attrs["rig_time_s"]
     for made in folder.glob("run.*"):
         made.unlink()
-    return Timing(waited, pulls, rig, memory)
+    return Timing(waited, pulls, rig, max(memory))
 
 
 def warm_up(checkout: Path, folder: Path) -> None:
@@ -103,7 +103,7 @@ def help_seconds(*command: str) -> float:
 
 def describe(label: str, timings: list[Timing]) -> None:
     waited, first = median(timing.waited for timing in timings), timings[0]
-    peak = max(max(timing.memory) for timing in timings)
+    peak = max(timing.peak for timing in timings)
     print(
         f"{label}: {waited:.1f} s, {first.pulls / waited:.0f} × its pulls' time, "
         f"{first.rig / waited:.0f} × its rig time, peak {peak:.0f} MB"
@@ -135,12 +135,7 @@ def main() -> None:
             longer, trials = folder / "long.yaml", 1000 * int(23 * asked.longer)
             longer.write_text(paper.read_text().replace("23000", str(trials)))
             long = measure(HERE, longer, folder)
-            early, late = (long.memory[round(share * len(long.memory))] for share in (0.1, 0.7))
             describe(f"{long.rig / 3600:.1f} hours of rig time", [long])
-            print(
-                f"that is {max(long.memory) / max(max(t.memory) for t in here):.2f} × the memory. "
-                f"While streaming: {early:.0f} MB early, {late:.0f} MB late"
-            )
 
 
 if __name__ == "__main__":
