@@ -37,6 +37,15 @@ def test_a_run_gives_the_work_that_it_stored(stored, name, trials, flagged):
     assert len(results.alarms) == flagged
 
 
+def test_new_trials_get_the_waits_mean_offset_and_the_stored_ones_keep_theirs(stored):
+    run_experiment(stored / "pull.yaml", stored / "run.h5", add_trials=300, report=False)
+    with open_run(stored / "run.h5") as run:
+        (scale,) = run.scales
+        left = scale.meter.wait_offsets(scale.trials)[0] - scale.offset
+        old, new = (left[scale.valid & (scale.trials["part"] == part)].mean() for part in (0, 1))
+    assert abs(new) < 1e-16 < abs(old)
+
+
 def test_a_calibration_is_reused(stored):
     config = stored / "pull.yaml"
     config.write_text(

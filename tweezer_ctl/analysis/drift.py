@@ -18,9 +18,9 @@ def offset_from_waits(scale: TunedScale) -> Floats:
     trials, offset = scale.trials, fixed_offset(scale)
     values, errors = scale.meter.wait_offsets(trials)
     weights, window = scale.valid / errors**2, scale.offset_window
-    along = follow if scale.keeps_mean_offset else smooth
     for part in np.unique(trials["part"][scale.valid]):
         rows = trials["part"] == part
+        along = follow if scale.keeps_mean_offset(part) else smooth
         offset[rows] = along(trials["start_time"][rows], values[rows], weights[rows], window)
     return offset
 

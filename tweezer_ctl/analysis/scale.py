@@ -47,8 +47,6 @@ class Scale(TunedScale):
         converted = _converted(setup, schedule, run.own_calibration, run.calibration)
         window = float(run.file.attrs["offset_window_s"])
         super().__init__(*converted, run.calibration, run.rig, window)
-        # So that a file of format 1 still gives the work that it holds.
-        self.keeps_mean_offset = bool(run.file.attrs["format_version"] > 1)
         self.methods = methods_of(self.schedule)
         self._record = str(run.file.attrs["record"])
         self.recorded = setup.layout.recorded(self._record)
@@ -95,6 +93,10 @@ class Scale(TunedScale):
     def drift(self) -> float:
         """The trap's stiffness in the trials over that when it was tuned. 1 unless it has moved."""
         return self.methods.drift(self)
+
+    def keeps_mean_offset(self, part: int) -> bool:
+        """Not if it was recorded without, so that its trials keep the work that they had."""
+        return bool(self.run.file[f"parts/{part}"].attrs.get("keeps_mean_offset", False))
 
     def samples(self, frames: int) -> Iterator[tuple[NDArray[np.intp], NDArray, NDArray]]:
         """About this many frames, in runs of trials from all through the λ.

@@ -16,8 +16,6 @@ from tweezer_ctl.storage.runfile.trials import Trials
 class TunedScale(ABC):
     """A subclass supplies the trials. `offset_window` is in seconds."""
 
-    keeps_mean_offset = True
-
     def __init__(
         self,
         setup: ScaleSetup,
@@ -45,6 +43,10 @@ class TunedScale(ABC):
     def drift(self) -> float:
         """The trap's stiffness in the trials over that when it was tuned."""
         return 1.0
+
+    def keeps_mean_offset(self, part: int) -> bool:
+        """Whether the smoothed offset of this part of the run is given the waits' own mean."""
+        return True
 
     def theory(self, reverse: bool = False, factor: float = 1.0) -> Theory:
         """The calibrated rig at the measured λ times `factor`, with this schedule and wait."""

@@ -72,6 +72,7 @@ def begin_part(edit: Edit, part: int, seed: int, bench: Bench) -> Edit:
     path = f"parts/{part}"
     edit.attrs("/", status="interrupted", stop_reason=_DIED)
     edit.attrs(path, started=_now(), seed=seed, status="interrupted", stop_reason=_DIED)
+    edit.attrs(path, keeps_mean_offset=True)
     versions = {name: version(name) for name in _PACKAGES}
     edit.attrs(f"{path}/versions", python=platform.python_version(), **versions)
     edit.attrs(f"{path}/device", os=platform.system(), **bench.device.capabilities.identity)
