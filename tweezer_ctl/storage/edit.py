@@ -84,6 +84,13 @@ def decode(payload: bytes) -> Iterator[tuple[Step, memoryview]]:
         start += step["bytes"]
 
 
+def appended(step: Step) -> tuple[Any, ...]:
+    """What a step appends to, and what kind of rows. Empty if it does something else."""
+    if step["op"] == "append":
+        return step["path"], step["dtype"], step["shape"][1:]
+    return (step["path"], step["columns"], step["row_bytes"]) if step["op"] == "columns" else ()
+
+
 def join(group: str, name: str) -> str:
     return f"{group}/{name}" if group else name
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import h5py
 
-from tweezer_ctl.storage.edit import Edit, Step, is_within, join
+from tweezer_ctl.storage.edit import Edit, Step, appended, is_within, join
 
 _GROUP = "a group"
 _FIXED = "a dataset of fixed size"
@@ -20,7 +20,7 @@ class Layout:
 
     def admit(self, edit: Edit) -> None:
         """Take note of `edit`, or raise ValueError and take note of none of it."""
-        appends = [_appended(step) for step in edit.steps]
+        appends = [appended(step) for step in edit.steps]
         if appends == self._last_appends and all(appends):  # as nearly every edit of a stream is
             return
         kinds = dict(self._kinds)
@@ -45,13 +45,6 @@ class Layout:
 
 def _rows(dtype: str, shape: tuple[int, ...]) -> str:
     return f"rows of {shape[1]} × {dtype}" if len(shape) > 1 else f"rows of {dtype}"
-
-
-def _appended(step: Step) -> tuple[Any, ...]:
-    """What a step appends to, and what kind of rows. Empty if it does something else."""
-    if step["op"] == "append":
-        return step["path"], step["dtype"], step["shape"][1:]
-    return (step["path"], step["columns"]) if step["op"] == "columns" else ()
 
 
 def _targets(step: Step) -> Iterator[tuple[str, str]]:

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from tweezer_ctl.storage import datasets
-from tweezer_ctl.storage.edit import Step, decode, is_within, join
+from tweezer_ctl.storage.edit import Step, appended, decode, is_within, join
 
 _BATCH_BYTES = 2**22
 _HELD_BYTES = 2**24
@@ -28,7 +28,7 @@ class _Batch:
     """Rows that wait to be written, to one dataset or to one for each column."""
 
     columns: list[_Column]
-    layout: object  # as the steps give it
+    kind: tuple[Any, ...]  # of its steps, by `appended`
     row_bytes: int
     data: bytearray = field(default_factory=bytearray)
     appenders: dict[str, datasets.Appender] = field(default_factory=dict)
@@ -37,12 +37,14 @@ class _Batch:
     def for_step(cls, step: Step) -> "_Batch":
         if step["op"] == "append":
             row = np.dtype((step["dtype"], tuple(step["shape"][1:])))
-            return cls([_Column(step["path"], row, 0, step["labels"])], _layout(step), row.itemsize)
+            return cls(
+                [_Column(step["path"], row, 0, step["labels"])], appended(step), row.itemsize
+            )
         columns = [
             _Column(join(step["path"], name), np.dtype(dtype), offset, {"units": units})
             for name, dtype, offset, units in step["columns"]
         ]
-        return cls(columns, _layout(step), step["row_bytes"])
+        return cls(columns, appended(step), step["row_bytes"])
 
     def touches(self, path: str) -> bool:
         return any(is_within(column.path, path) for column in self.columns)
@@ -64,10 +66,6 @@ class _Batch:
         self.data = self.data[rows * self.row_bytes :]
 
 
-def _layout(step: Step) -> object:
-    return step.get("columns"), step.get("row_bytes")
-
-
 def replay(file: h5py.File, payloads: Iterable[bytes]) -> None:
     pending = _Pending(file)
     for payload in payloads:
@@ -83,7 +81,6 @@ class _Pending:
         self._file = file
         self._batches: dict[str, _Batch] = {}
         self._attrs: dict[str, dict[str, Any]] = {}
-        self._unchecked = 0  # bytes that have come since all that is held was last added up
 
     def apply(self, step: Step, data: memoryview) -> None:
         op, path = step["op"], step["path"]
@@ -107,7 +104,7 @@ class _Pending:
 
     def _append(self, step: Step, data: memoryview) -> None:
         key = step["path"]
-        if key in self._batches and self._batches[key].layout != _layout(step):
+        if key in self._batches and self._batches[key].kind != appended(step):
             self._write_batch(key)
         if (batch := self._batches.get(key)) is None:
             batch = _Batch.for_step(step)
@@ -118,11 +115,8 @@ class _Pending:
         full, held = batch.full_rows(), len(batch.data) // batch.row_bytes
         if held >= full:
             batch.write(self._file, held - held % full)
-        self._unchecked += len(data)
-        if self._unchecked > _BATCH_BYTES:
-            self._unchecked = 0
-            while sum(len(other.data) for other in self._batches.values()) > _HELD_BYTES:
-                self._write_batch(next(iter(self._batches)))
+        while sum(len(other.data) for other in self._batches.values()) > _HELD_BYTES:
+            self._write_batch(next(iter(self._batches)))
 
     def _remove(self, path: str) -> None:
         self._write_batches(path)

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from hal.words import CODE_MAX, CODE_MIN, Flag, Frames, Setpoints
+from hal.words import CODE_MAX, CODE_MIN, Flag, Frames, Setpoints, flags_in
 from tweezer_ctl.base.measured import Measured
 from tweezer_ctl.calibration.plane import plane_probe, tune_plane
 from tweezer_ctl.calibration.probe import Probe
@@ -75,7 +75,7 @@ class PlanePlayer(TrialPlayer):
         return words
 
     def _follow(self, chunk: Frames, trials: Trials, frames: Frames) -> None:
-        broken = np.bitwise_or.reduce(chunk["flags"]) & (Flag.MISSING | Flag.DRY)
+        broken = flags_in(chunk) & (Flag.MISSING | Flag.DRY)
         if len(chunk) >= _FEWEST_TICKS and not broken:
             middle = self._bench.now - len(chunk) * self._bench.rig.tick / 2
             _, applied = min(self._applied, key=lambda entry: abs(entry[0] - middle))

@@ -75,7 +75,7 @@ class Motion:
                 abs(far - near) < _WHITE * near for near, far in zip(moves, further, strict=True)
             ),
             light=float(blocks["sum"].min()),
-            visible=max(1 - float(blocks["off_centre"].sum()) / len(blocks), 1e-9),
+            visible=max(1 - float(blocks["off_centre"].mean()), 1e-9),
             roaming=4 * _FASTEST_DIFFUSION * tau / NARROWEST_BEAM**2,
         )
 
