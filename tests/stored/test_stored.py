@@ -1,6 +1,7 @@
 """Files as each format version wrote them. Never regenerate them: a new version adds a folder."""
 
 import shutil
+import zlib
 from pathlib import Path
 
 import h5py
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from tweezer_ctl import analyze, open_run, recover, run_experiment
+from tweezer_ctl.storage import records
 from tweezer_ctl.storage.formats import CALIBRATION, RUN
 
 HERE = Path(__file__).parent
@@ -25,6 +27,10 @@ def test_the_current_versions_have_their_samples():
             with h5py.File(path) as file:
                 versions.add(file.attrs["format_version"])
         assert versions == set(range(1, kind.version + 1))
+    journals = {
+        int.from_bytes(path.read_bytes()[8:10], "little") for path in HERE.glob("*/*.journal")
+    }
+    assert journals == set(range(1, records.VERSION + 1))
 
 
 @pytest.mark.parametrize(("name", "trials", "flagged"), [("run.h5", 59, 1), ("virtual.h5", 20, 0)])
@@ -65,4 +71,16 @@ def test_a_journal_is_recovered_and_its_run_resumed(stored):
         assert np.array_equal(frames, whole["scales/0/frames/qpd_x"][: len(frames)])
     results = run_experiment(stored / "pull.yaml", path, resume=True, report=False)
     assert results.status == "complete"
+    assert results.scales[0].trials + results.scales[0].trials_flagged == 60
+
+
+def test_a_journal_of_version_2_holds_the_frames_that_version_1_held(tmp_path):
+    """The length and the checksum are of the same run, killed alike, in a journal of version 1."""
+    shutil.copy(HERE / "journal/v2.h5.journal", tmp_path)
+    path = recover(tmp_path / "v2.h5").path
+    with h5py.File(path) as file:
+        groups = [*file["calibration/traces"].values(), file["scales/0/frames"]]
+        frames = b"".join(column[()].tobytes() for group in groups for column in group.values())
+    assert (len(frames), zlib.crc32(frames)) == (1_189_760, 0x05DCE7DF)
+    results = run_experiment(HERE / "v2/pull.yaml", path, resume=True, report=False)
     assert results.scales[0].trials + results.scales[0].trials_flagged == 60

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +70,7 @@ class Trace:
 class Probe:
     def __init__(self, bench: Bench, write: Callable[[Edit], None], taken: int = 0) -> None:
         """`taken` is how many traces the file holds already."""
+        import_module("tweezer_ctl.storage.packing")  # compiled now, before any stream
         self.bench, self.rig = bench, bench.rig
         self._settle = 0.05  # s at the first set-point before each trace
         self._write, self._count = write, taken

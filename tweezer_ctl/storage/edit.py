@@ -49,13 +49,17 @@ class Edit:
 
     def append_columns(self, group: str, rows: np.ndarray, units: Mapping[str, str]) -> Self:
         """Append each field of a structured array to the dataset of its name in `group`."""
-        if rows.ndim != 1 or not rows.dtype.fields:
-            raise ValueError(f"{group}: columns come from a 1-D structured array")
-        columns = _columns(rows.dtype, tuple(units.items()))
-        step = {"op": "columns", "path": _path(group, root=True), "columns": columns}
+        step = _columns_step("columns", group, rows, units)
         # As opaque rows numpy copies in one sweep, not field by field.
-        data = rows.view(f"V{rows.itemsize}").tobytes()
-        return self._add(step | {"row_bytes": rows.itemsize}, data)
+        return self._add(step, rows.view(f"V{rows.itemsize}").tobytes())
+
+    def append_packed(self, group: str, rows: np.ndarray, units: Mapping[str, str]) -> Self:
+        """As `append_columns`, in less room, for integers of which some count or stand still."""
+        from tweezer_ctl.storage.packing import pack
+
+        step = _columns_step("packed", group, rows, units)
+        runs, data = pack(rows)
+        return self._add(step | {"rows": len(rows), "runs": runs}, data)
 
     def remove(self, path: str) -> Self:
         """Remove a dataset or a group, if it exists."""
@@ -88,7 +92,9 @@ def appended(step: Step) -> tuple[Any, ...]:
     """What a step appends to, and what kind of rows. Empty if it does something else."""
     if step["op"] == "append":
         return step["path"], step["dtype"], step["shape"][1:]
-    return (step["path"], step["columns"], step["row_bytes"]) if step["op"] == "columns" else ()
+    return (
+        (step["path"], step["op"], step["columns"], step["row_bytes"]) if "columns" in step else ()
+    )
 
 
 def join(group: str, name: str) -> str:
@@ -97,6 +103,13 @@ def join(group: str, name: str) -> str:
 
 def is_within(path: str, ancestor: str) -> bool:
     return path == ancestor or path.startswith(ancestor + "/")
+
+
+def _columns_step(op: str, group: str, rows: np.ndarray, units: Mapping[str, str]) -> Step:
+    if rows.ndim != 1 or not rows.dtype.fields:
+        raise ValueError(f"{group}: columns come from a 1-D structured array")
+    columns, path = _columns(rows.dtype, tuple(units.items())), _path(group, root=True)
+    return {"op": op, "path": path, "columns": columns, "row_bytes": rows.itemsize}
 
 
 @lru_cache  # a run appends the same few layouts thousands of times

@@ -30,7 +30,7 @@ _RIG_SUFFIXES = {
 
 
 def append_frames(edit: Edit, group: str, frames: Frames) -> Edit:
-    return edit.append_columns(group, frames.view(_WITHOUT_MARKER), _UNITS)
+    return edit.append_packed(group, frames.view(_WITHOUT_MARKER), _UNITS)
 
 
 def _attribute(field: str) -> str:

@@ -48,7 +48,7 @@ def _rows(dtype: str, shape: tuple[int, ...]) -> str:
 
 
 def _targets(step: Step) -> Iterator[tuple[str, str]]:
-    if step["op"] == "columns":
+    if "columns" in step:
         for name, dtype, _, _ in step["columns"]:
             yield join(step["path"], name), _rows(dtype, ())
     elif step["op"] == "append":

@@ -11,7 +11,7 @@ from zlib_ng.zlib_ng import crc32
 
 from tweezer_ctl.base.errors import InputError
 
-VERSION = 1
+VERSION = 2
 NO_BASE = bytes(16)
 
 _MAGIC = b"TWZJRNL\n"

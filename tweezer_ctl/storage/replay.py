@@ -2,68 +2,39 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any
 
 import h5py
 import numpy as np
 
 from tweezer_ctl.storage import datasets
-from tweezer_ctl.storage.edit import Step, appended, decode, is_within, join
+from tweezer_ctl.storage.columns import HeldColumns, HeldRows
+from tweezer_ctl.storage.edit import Step, appended, decode, is_within
 
 _BATCH_BYTES = 2**22
 _HELD_BYTES = 2**24
 
 
-@dataclass(frozen=True)
-class _Column:
-    path: str
-    dtype: np.dtype
-    offset: int
-    labels: dict[str, str]
-
-
-@dataclass
 class _Batch:
     """Rows that wait to be written, to one dataset or to one for each column."""
 
-    columns: list[_Column]
-    kind: tuple[Any, ...]  # of its steps, by `appended`
-    row_bytes: int
-    data: bytearray = field(default_factory=bytearray)
-    appenders: dict[str, datasets.Appender] = field(default_factory=dict)
-
-    @classmethod
-    def for_step(cls, step: Step) -> "_Batch":
-        if step["op"] == "append":
-            row = np.dtype((step["dtype"], tuple(step["shape"][1:])))
-            return cls(
-                [_Column(step["path"], row, 0, step["labels"])], appended(step), row.itemsize
-            )
-        columns = [
-            _Column(join(step["path"], name), np.dtype(dtype), offset, {"units": units})
-            for name, dtype, offset, units in step["columns"]
-        ]
-        return cls(columns, appended(step), step["row_bytes"])
+    def __init__(self, step: Step) -> None:
+        self.kind = appended(step)
+        self.held = HeldColumns(step) if step["op"] == "packed" else HeldRows(step)
+        # A power of two, so that no chunk is written twice.
+        fitting = 2 ** int(math.log2(_BATCH_BYTES / self.held.row_bytes + 1))
+        self.full_rows = min(4 * datasets.CHUNK_ROWS, fitting)
+        self._appenders: dict[str, datasets.Appender] = {}
 
     def touches(self, path: str) -> bool:
-        return any(is_within(column.path, path) for column in self.columns)
-
-    def full_rows(self) -> int:
-        """The rows that make a batch: a power of two, so no chunk is written twice."""
-        return min(4 * datasets.CHUNK_ROWS, 2 ** int(math.log2(_BATCH_BYTES / self.row_bytes + 1)))
+        return any(is_within(column.path, path) for column in self.held.columns)
 
     def write(self, file: h5py.File, rows: int) -> None:
-        block = np.frombuffer(self.data, np.uint8, rows * self.row_bytes)
-        block = block.reshape(rows, self.row_bytes)
-        for column in self.columns:
-            cells = block[:, column.offset : column.offset + column.dtype.itemsize]
-            values = cells.view(column.dtype.base).reshape(rows, *column.dtype.shape)
-            if column.path not in self.appenders:
+        for column, values in zip(self.held.columns, self.held.take(rows), strict=True):
+            if column.path not in self._appenders:
                 appender = datasets.Appender(file, column.path, column.labels, values)
-                self.appenders[column.path] = appender
-            self.appenders[column.path].append(values)
-        self.data = self.data[rows * self.row_bytes :]
+                self._appenders[column.path] = appender
+            self._appenders[column.path].append(values)
 
 
 def replay(file: h5py.File, payloads: Iterable[bytes]) -> None:
@@ -80,14 +51,15 @@ class _Pending:
     def __init__(self, file: h5py.File) -> None:
         self._file = file
         self._batches: dict[str, _Batch] = {}
+        self._held_bytes = 0
         self._attrs: dict[str, dict[str, Any]] = {}
 
     def apply(self, step: Step, data: memoryview) -> None:
         op, path = step["op"], step["path"]
         if op == "attrs":
             self._attrs.setdefault(path, {}).update(step["values"])
-        elif op in ("append", "columns"):
-            self._append(step, data)
+        elif kind := appended(step):
+            self._append(step, kind, data)
         else:
             self._remove(path)
             if op == "text":
@@ -102,20 +74,21 @@ class _Pending:
         for path in list(self._attrs):
             self._write_attrs(path)
 
-    def _append(self, step: Step, data: memoryview) -> None:
+    def _append(self, step: Step, kind: tuple[Any, ...], data: memoryview) -> None:
         key = step["path"]
-        if key in self._batches and self._batches[key].kind != appended(step):
+        if key in self._batches and self._batches[key].kind != kind:
             self._write_batch(key)
         if (batch := self._batches.get(key)) is None:
-            batch = _Batch.for_step(step)
-            for column in batch.columns:
+            batch = _Batch(step)
+            for column in batch.held.columns:
                 self._write_batches(column.path)  # rows that came by another route go first
             self._batches[key] = batch
-        batch.data += data
-        full, held = batch.full_rows(), len(batch.data) // batch.row_bytes
-        if held >= full:
-            batch.write(self._file, held - held % full)
-        while sum(len(other.data) for other in self._batches.values()) > _HELD_BYTES:
+        before = batch.held.rows
+        batch.held.add(step, data)
+        if (rows := batch.held.rows) >= batch.full_rows:
+            batch.write(self._file, rows - rows % batch.full_rows)
+        self._held_bytes += (batch.held.rows - before) * batch.held.row_bytes
+        while self._held_bytes > _HELD_BYTES:
             self._write_batch(next(iter(self._batches)))
 
     def _remove(self, path: str) -> None:
@@ -131,7 +104,8 @@ class _Pending:
 
     def _write_batch(self, key: str) -> None:
         batch = self._batches.pop(key)
-        batch.write(self._file, len(batch.data) // batch.row_bytes)
+        self._held_bytes -= batch.held.rows * batch.held.row_bytes
+        batch.write(self._file, batch.held.rows)
 
     def _write_attrs(self, path: str) -> None:
         name = f"/{path}"

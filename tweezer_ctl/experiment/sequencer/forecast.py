@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from hal.words import FRAME
 from tweezer_ctl.calibration.recheck import CHECK_SECONDS
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.config import Config
@@ -14,6 +13,7 @@ from tweezer_ctl.physics.protocols.base import Clock
 from tweezer_ctl.storage.runfile.trials import TRIAL
 
 _STORED_FRAME = 8.5  # bytes: four noisy columns, and five that compress to nearly nothing
+_JOURNALLED_FRAME = 12  # bytes, if the trap's place and its power all change in every tick
 _DERIVED = 17  # bytes a trial: work, offset and validity
 _LONGEST_PRIMING = 120.0  # s
 
@@ -82,7 +82,7 @@ def forecast(
         frames += (scale.trials - done) * (recorded.stop - recorded.start)
         trials += scale.trials - done
     file_bytes = frames * _STORED_FRAME + trials * (TRIAL.itemsize + _DERIVED)
-    disk_bytes = file_bytes + frames * FRAME.itemsize + trials * TRIAL.itemsize
+    disk_bytes = file_bytes + frames * _JOURNALLED_FRAME + trials * TRIAL.itemsize
     return RunCost(measuring + tuning, playing, file_bytes, disk_bytes, calibrates)
 
 

@@ -6,6 +6,7 @@ A part is one stretch of the run on an open device. A run that was never resumed
 import platform
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import lru_cache
 from importlib.metadata import version
 from typing import Any
 
@@ -34,6 +35,7 @@ _ALARM = np.dtype(
 )
 _ALARM_UNITS = {"kind": "text", "detail": "text", "part": "index of parts"}
 _JOINED = 0.5  # s
+_parsed = lru_cache(1)(parse)  # an analysis and its report read the config five times
 
 
 def _now() -> str:
@@ -64,7 +66,7 @@ def begin_file(kind: Format, config: Config, seed: int) -> Edit:
 
 def read_config(file: h5py.File) -> dict[str, Any]:
     """The resolved config as plain data. Validating all of it would run a lab's protocol."""
-    return parse(file["config/resolved"][()].decode()).plain()
+    return _parsed(file["config/resolved"][()].decode()).plain()
 
 
 def begin_part(edit: Edit, part: int, seed: int, bench: Bench) -> Edit:
