@@ -53,6 +53,8 @@ _FEEDBACK_X, _FEEDBACK_Y = int(Mode.FEEDBACK_X), int(Mode.FEEDBACK_Y)
 _CROSS, _RATCHET, _FROZEN = int(Mode.CROSS), int(Mode.RATCHET), int(Flag.FROZEN)
 _DRY, _UNDERRUN, _SATURATED = int(Flag.DRY), int(Flag.UNDERRUN), int(Flag.SATURATED)
 _CLAMPED, _POWER_CLAMPED = int(Flag.CLAMPED), int(Flag.POWER_CLAMPED)
+CLOSED_LOOP = _FEEDBACK_X | _FEEDBACK_Y | _RATCHET
+"""The modes in which a tick's outputs depend on more than its set-point and its noise."""
 
 
 @numba.njit(cache=True, inline="always")
@@ -94,9 +96,27 @@ def _at_an_end(code: int) -> bool:
 
 
 @numba.njit(cache=True, inline="always")
+def saturation(qpd_x: int, qpd_y: int, qpd_sum: int) -> int:
+    """The flag, if a sample deserves it."""
+    return _SATURATED * (_at_an_end(qpd_x) | _at_an_end(qpd_y) | _at_an_end(qpd_sum))
+
+
+@numba.njit(cache=True, inline="always")
+def outputs(
+    loop: Record, centre: tuple[int, int], noise: tuple[int, int], width: int, power: int
+) -> tuple[int, int, int, int]:
+    """The x, y and power that are applied, and the flags of their clamps."""
+    x = centre[0] + _shift(noise[0] * width, NOISE_SCALE_BITS)
+    y = centre[1] + _shift(noise[1] * width, NOISE_SCALE_BITS)
+    aod_x, aod_y = _clamp(x, loop.x_min, loop.x_max), _clamp(y, loop.y_min, loop.y_max)
+    applied = _clamp(power, loop.power_min, loop.power_max)
+    flags = _CLAMPED * ((aod_x != x) | (aod_y != y)) | _POWER_CLAMPED * (applied != power)
+    return aod_x, aod_y, applied, flags
+
+
+@numba.njit(cache=True, inline="always")
 def _stamp(loop: Record, frame: Record, flags: int) -> None:
-    saturated = _at_an_end(frame.qpd_x) | _at_an_end(frame.qpd_y) | _at_an_end(frame.qpd_sum)
-    frame["flags"] = flags | _SATURATED * saturated
+    frame["flags"] = flags | saturation(frame.qpd_x, frame.qpd_y, frame.qpd_sum)
     frame.tick = loop.tick
     frame.marker = FRAME_MARKER
     loop.tick = (loop.tick + 1) & 0xFFFFFFFF
@@ -120,20 +140,11 @@ def live_tick(loop: Record, setpoint: Record, frame: Record) -> None:
     # Easing starts from here: near the bead, whatever the noise was doing.
     loop.centre_x = _clamp(x, loop.x_min, loop.x_max)
     loop.centre_y = _clamp(y, loop.y_min, loop.y_max)
-    if mode & _NOISE_X:
-        x += _shift(gaussian_x(word) * np.int64(setpoint.noise), NOISE_SCALE_BITS)
-    if mode & _NOISE_Y:
-        y += _shift(gaussian_y(word) * np.int64(setpoint.noise), NOISE_SCALE_BITS)
-    if not (loop.x_min <= x <= loop.x_max and loop.y_min <= y <= loop.y_max):
-        x, y = _clamp(x, loop.x_min, loop.x_max), _clamp(y, loop.y_min, loop.y_max)
-        flags |= _CLAMPED
-    power = np.int64(setpoint.power)
-    if not loop.power_min <= power <= loop.power_max:
-        power = _clamp(power, loop.power_min, loop.power_max)
-        flags |= _POWER_CLAMPED
+    noise = gaussian_x(word) if mode & _NOISE_X else 0, gaussian_y(word) if mode & _NOISE_Y else 0
+    x, y, power, clamped = outputs(loop, (x, y), noise, np.int64(setpoint.noise), setpoint.power)
     frame.aod_x, frame.aod_y, frame.power, frame.tag = x, y, power, setpoint.tag
     loop.expects_more = not mode & _LAST
-    _stamp(loop, frame, flags)
+    _stamp(loop, frame, flags | clamped)
 
 
 @numba.njit(cache=True, inline="always")

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.words import FRAME, Frames, Setpoints
+from sim_device.open_loop import SCRATCH_ROWS, play_open_loop
 from sim_device.physics import NORMALS_PER_TICK
 from sim_device.plant import Plant
 from sim_device.wiring import play_ticks
@@ -23,7 +24,7 @@ from sim_device.ziggurat import fill_normals
 
 _FEWEST_TICKS = 5000  # in a block. Shorter ones cost more to hand over than to play
 _BLOCKS = 3  # in a job, since the worker must wait for the interpreter's lock once in each
-_SCRATCH_ROWS = 500  # whose random numbers stay in the first-level cache
+_PIECE = 513  # ticks that stay in the first-level cache: whole vectors, and one more
 
 States = NDArray[np.void]
 
@@ -86,8 +87,7 @@ def _follow_on(before: _Job | Future[_Job], blocks: tuple[Setpoints, ...]) -> _J
     last = before.result() if isinstance(before, Future) else before
     loops, plants = (np.empty(len(blocks) + 1, states.dtype) for states in last[:2])
     frames = np.empty((len(blocks), len(blocks[0])), FRAME)
-    scratch = np.empty((_SCRATCH_ROWS, NORMALS_PER_TICK), np.float32)
-    _play_blocks(last.loops, last.plants, loops, plants, scratch, blocks, frames)
+    _play_blocks(last.loops, last.plants, loops, plants, blocks, frames)
     return _Job(loops, plants, frames)
 
 
@@ -97,16 +97,18 @@ def _play_blocks(
     plants_before: States,
     loops: States,
     plants: States,
-    scratch: NDArray[np.float32],
     blocks: tuple[Setpoints, ...],
     frames: Frames,
 ) -> None:
     loops[0], plants[0] = loops_before[-1], plants_before[-1]
+    drawn = np.empty((_PIECE, NORMALS_PER_TICK), np.float32)
+    scratch = np.zeros((SCRATCH_ROWS, _PIECE), np.int64)
     for k in range(len(blocks)):
         loops[k + 1], plants[k + 1] = loops[k], plants[k]
-        for start in range(0, len(blocks[k]), len(scratch)):
-            stop = min(start + len(scratch), len(blocks[k]))
-            normals = scratch[: stop - start]
-            fill_normals(plants[k + 1].generator, normals.reshape(-1))
-            setpoints, answers = blocks[k][start:stop], frames[k][start:stop]
-            play_ticks(loops[k + 1 :], plants[k + 1 :], normals, setpoints, answers)
+        loop, plant = loops[k + 1 :], plants[k + 1 :]
+        for start in range(0, len(blocks[k]), _PIECE):
+            setpoints, answers = blocks[k][start:][:_PIECE], frames[k][start:][:_PIECE]
+            normals = drawn[: len(setpoints)]
+            fill_normals(plant[0].generator, normals.reshape(-1))
+            done = play_open_loop(loop, plant, normals, setpoints, answers, scratch)
+            play_ticks(loop, plant, normals[done:], setpoints[done:], answers[done:])

@@ -39,29 +39,44 @@ STALE = 1 << 20
 
 
 @numba.njit(cache=True, inline="always")
-def _digitise(codes: float) -> int:
-    return int(min(max(np.rint(codes), CODE_MIN), CODE_MAX))
+def _code(codes: float) -> np.int32:
+    return np.int32(min(max(np.rint(codes), CODE_MIN), CODE_MAX))
+
+
+@numba.njit(cache=True, inline="always")
+def plain_signals(
+    plant: Record, x: float, y: float, tick: float, hum: float
+) -> tuple[float, float, float]:
+    """The QPD's x and y, and its sum over the usual one, for a bead at this place."""
+    shift = plant.offset + plant.drift * tick + hum
+    return (
+        plant.light * (plant.signal * (x + plant.cross_talk * y) + shift),
+        plant.light * (plant.signal * (y + plant.cross_talk * x) + shift),
+        plant.light,
+    )
 
 
 def _signals(plant: Record) -> tuple[float, float, float]:
-    """The QPD's x and y, and its sum over the usual one."""
-    shift = plant.offset + plant.drift * plant.tick
-    if plant.hum:
-        shift += plant.hum * math.sin(plant.hum_step * plant.tick)
-    x = plant.light * (plant.signal * (plant.x + plant.cross_talk * plant.y) + shift)
-    y = plant.light * (plant.signal * (plant.y + plant.cross_talk * plant.x) + shift)
-    return x, y, plant.light
+    hum = plant.hum * math.sin(plant.hum_step * plant.tick) if plant.hum else 0.0
+    return plain_signals(plant, plant.x, plant.y, float(plant.tick), hum)
+
+
+@numba.njit(cache=True, inline="always")
+def digitise(
+    plant: Record, signals: tuple[float, float, float], noise: tuple[float, float, float]
+) -> tuple[int, int, int]:
+    """The QPD's x, y and sum codes. `noise` is in standard deviations."""
+    return (
+        _code((signals[0] + plant.noise * noise[0]) * plant.codes_per_metre),
+        _code((signals[1] + plant.noise * noise[1]) * plant.codes_per_metre),
+        _code(signals[2] * plant.sum_code + plant.sum_noise * noise[2]),
+    )
 
 
 @numba.njit(cache=True, inline="always")
 def sample(plant: Record, normals: NDArray[np.float32], n: int) -> tuple[int, int, int]:
-    """The QPD's x, y and sum codes, using row n of `normals`."""
-    x, y, light = _signals(plant)
-    return (
-        _digitise((x + plant.noise * normals[n, 0]) * plant.codes_per_metre),
-        _digitise((y + plant.noise * normals[n, 1]) * plant.codes_per_metre),
-        _digitise(light * plant.sum_code + plant.sum_noise * normals[n, 2]),
-    )
+    """The QPD's codes now, using row n of `normals`."""
+    return digitise(plant, _signals(plant), (normals[n, 0], normals[n, 1], normals[n, 2]))
 
 
 @numba.njit(cache=True, inline="always")

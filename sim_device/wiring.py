@@ -22,7 +22,7 @@ def _declare_apart(typing: Any) -> Any:
     return numba.types.none(), emit
 
 
-_arrays_do_not_overlap: Any = intrinsic(_declare_apart)
+arrays_do_not_overlap: Any = intrinsic(_declare_apart)
 """Of the calling function. The compiler may then keep the states in registers."""
 
 
@@ -35,7 +35,7 @@ def play_ticks(
     frames: Frames,
 ) -> None:
     """A tick for each frame. Those that are past the last set-point are dry."""
-    _arrays_do_not_overlap()
+    arrays_do_not_overlap()
     loop, plant = loop_state[0], plant_state[0]
     for n in range(np.uint64(len(frames))):  # unsigned, so that no index is tested for its sign
         frame = frames[n]

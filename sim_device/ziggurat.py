@@ -30,9 +30,9 @@ def _edges() -> NDArray[np.float64]:
 
 _EDGES = _edges()
 _HEIGHT = np.exp(-(_EDGES**2) / 2)
-# The base is layer 0. The table of widths is there twice, because bit 8 of a word is the sign.
+# The base is layer 0. The tables are there twice, because bit 8 of a word is the sign.
 _WIDTH = np.outer([1, -1], np.roll(_EDGES[1:], 1)).ravel() / 2**_MANTISSA
-_INSIDE = (np.roll(_EDGES[:-1] / _EDGES[1:], 1) * 2**_MANTISSA).astype(np.int64)
+_INSIDE = np.tile(np.roll(_EDGES[:-1] / _EDGES[1:], 1) * 2**_MANTISSA, 2).astype(np.int64)
 
 
 @numba.njit(cache=True, inline="always")
@@ -51,13 +51,7 @@ def _next_uniform(state: State) -> tuple[float, State]:
 
 
 @numba.njit(cache=True)
-def _beyond_the_core(word: uint64, x: float, state: State) -> tuple[float, State]:
-    """One candidate in seventy comes here. It gives NaN if the candidate is rejected."""
-    layer = word & uint64(_LAYERS - 1)
-    if layer:
-        uniform, state = _next_uniform(state)
-        above, below = _HEIGHT[layer - uint64(1)], _HEIGHT[layer]
-        return x if (above - below) * uniform + below < math.exp(-x * x / 2) else math.nan, state
+def _from_the_tail(word: uint64, state: State) -> tuple[float, State]:
     while True:
         first, state = _next_uniform(state)
         second, state = _next_uniform(state)
@@ -73,11 +67,15 @@ def fill_normals(generator: NDArray[np.uint64], out: NDArray[np.float32]) -> Non
     while filled < uint64(len(out)):
         word, state = next_word(state)
         mantissa = np.int64((word >> uint64(9)) & uint64(2**_MANTISSA - 1))
-        x = mantissa * _WIDTH[word & uint64(2 * _LAYERS - 1)]
-        if mantissa >= _INSIDE[word & uint64(_LAYERS - 1)]:
-            x, state = _beyond_the_core(word, x, state)
-            if math.isnan(x):
-                continue
-        out[filled] = x
-        filled += uint64(1)
+        row, layer = word & uint64(2 * _LAYERS - 1), word & uint64(_LAYERS - 1)
+        out[filled] = x = mantissa * _WIDTH[row]
+        if mantissa < _INSIDE[row]:  # all but one candidate in seventy
+            filled += uint64(1)
+        elif layer:
+            uniform, state = _next_uniform(state)
+            above, below = _HEIGHT[layer - uint64(1)], _HEIGHT[layer]
+            filled += uint64((above - below) * uniform + below < math.exp(-x * x / 2))
+        else:
+            out[filled], state = _from_the_tail(word, state)
+            filled += uint64(1)
     generator[0], generator[1], generator[2], generator[3] = state
