@@ -63,12 +63,12 @@ def test_a_back_end_whose_read_hangs_is_still_closed(monkeypatch):
 def in_the_second_stream(monkeypatch, action):
     inspect, streams = Bench._inspect, set()
 
-    def inspect_and_act(bench, frames, ticks):
-        if frames["tag"][-1] and len(streams) < 2:
-            streams.add(int(ticks[-1]) - int(frames["tag"][-1]))
+    def inspect_and_act(bench, chunk):
+        if (tag := int(chunk.frames["tag"][-1])) and len(streams) < 2:
+            streams.add(int(chunk.ticks[-1]) - tag)
             if len(streams) == 2:
                 action()
-        inspect(bench, frames, ticks)
+        inspect(bench, chunk)
 
     monkeypatch.setattr(Bench, "_inspect", inspect_and_act)
 

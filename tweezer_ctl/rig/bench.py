@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.words import Flag, Frames, Mode, Setpoints, flags_in, join, setpoints
+from hal.words import Flag, Frames, Mode, Setpoints, join, setpoints
 from tweezer_ctl.base.windows import stay_awake
 from tweezer_ctl.config import Config
 from tweezer_ctl.rig.alarms import Alarm, AlarmLog
@@ -144,7 +144,7 @@ class Bench:
 
         stream = Stream(self._link, with_lead_in, lead_in + total, self._report)
         while chunk := stream.next_chunk(size):
-            self._inspect(chunk.frames, chunk.ticks)
+            self._inspect(chunk)
             if (skipped := max(lead_in - chunk.start, 0)) < len(chunk.frames):
                 yield chunk.after(skipped, chunk.start + skipped - lead_in)
             else:
@@ -159,17 +159,17 @@ class Bench:
         return setpoints(ticks, x=path[:, 0], y=path[:, 1], power=target["power"][0])
 
     def _inspect_at_rest(self, frames: Frames, ticks: NDArray[np.int64]) -> None:
-        self._inspect(frames, ticks)
+        self._inspect(Chunk(0, frames, ticks))
         self.alarms.enforce(feedback=False)
 
-    def _inspect(self, frames: Frames, ticks: NDArray[np.int64]) -> None:
+    def _inspect(self, chunk: Chunk) -> None:
+        frames, ticks, flags = chunk.frames, chunk.ticks, chunk.flags
         first, last = int(ticks[0]), int(ticks[-1])
         problem = ("interlock", "") if self.device.interlock_open() else self.laser.problem()
         if problem:
             # The laser is polled, so the fault may be a second old, or more if it answers slowly.
             age = max(self.laser.unconfirmed_for(), 1.0)
             self._report(problem[0], first - round(age / self.rig.tick), last, problem[1])
-        flags = flags_in(frames)
         if Flag.LATE in flags:
             late = ticks[frames["flags"] & Flag.LATE != 0]
             self._report("late_tick", int(late[0]), int(late[-1]), f"in {len(late):,} ticks")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,11 @@ class Chunk:
     start: int
     frames: Frames
     ticks: NDArray[np.int64]  # since the device was opened
+
+    @cached_property
+    def flags(self) -> Flag:
+        """Every flag that any of its frames has."""
+        return flags_in(self.frames)
 
     def after(self, rows: int, start: int) -> "Chunk":
         return Chunk(start, self.frames[rows:], self.ticks[rows:])
@@ -87,7 +93,7 @@ class Stream:
         self._written = self._placed = self._delivered = 0
         self._last_live = link.now
         self._counting = np.arange(link.chunk, dtype=np.uint32)
-        self._held: list[tuple[Frames, NDArray[np.int64]]] = []
+        self._held: list[Chunk] = []
 
     def next_chunk(self, most: int | None = None) -> Chunk | None:
         """The next frames, `most` of them if that is less than a usual chunk. None at the end."""
@@ -98,12 +104,12 @@ class Stream:
         self._top_up()
         while self._placed < stop:
             self._receive(stop - self._placed)
-        frames = join([frames for frames, _ in self._held])
-        pieces = [ticks for _, ticks in self._held]
-        ticks = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-        count = stop - start
-        self._held = [(frames[count:], ticks[count:])] if len(frames) > count else []
-        self._delivered = stop
+        self._delivered, count = stop, stop - start
+        if len(self._held) == 1 and self._placed == stop:
+            return self._held.pop()
+        frames = join([piece.frames for piece in self._held])
+        ticks = np.concatenate([piece.ticks for piece in self._held])
+        self._held = [Chunk(stop, frames[count:], ticks[count:])] if len(frames) > count else []
         return Chunk(start, frames[:count], ticks[:count])
 
     def _top_up(self) -> None:
@@ -112,7 +118,7 @@ class Stream:
             count = min(link.chunk, self._total - self._written)
             words = self._source(self._written, count)
             first = np.uint32((self._first_tag + self._written) % _WRAP)
-            np.add(self._counting[:count], first, out=words["tag"])
+            words["tag"] = self._counting[:count] + first
             self._written += count
             if self._written == self._total:
                 words["mode"][-1] |= Mode.LAST
@@ -121,9 +127,9 @@ class Stream:
     def _receive(self, count: int) -> None:
         before = self._link.now
         frames, ticks = self._link.read(count)
-        unbroken = ticks[-1] - before == count - 1
-        if unbroken and Flag.DRY not in flags_in(frames):
-            self._place(frames, ticks)
+        whole = Chunk(self._placed, frames, ticks)
+        if self._link.now - before == count and Flag.DRY not in whole.flags:
+            self._place(whole)
             return
         # Split wherever frames are missing, or the loop runs dry or takes up again.
         dry = frames["flags"] & Flag.DRY != 0
@@ -142,14 +148,16 @@ class Stream:
         if lost and (self._placed or not flags & Flag.DRY or flags & Flag.OVERFLOW):
             self._report("lost_frames", first - lost, first, f"{lost:,} of them")
         if not flags & Flag.DRY:
-            self._place(frames, ticks)
+            self._place(Chunk(self._placed, frames, ticks))
             return
         if lost and (self._placed or flags & Flag.OVERFLOW):
             self._pad(min(self._placed + lost, self._written), first)
         if flags & Flag.UNDERRUN and self._placed:
             self._report("underrun", first, int(ticks[-1]), "the loop made itself safe meanwhile")
 
-    def _place(self, frames: Frames, ticks: NDArray[np.int64]) -> None:
+    def _place(self, piece: Chunk) -> None:
+        """Its tags say how far from its `start` it really belongs."""
+        frames, ticks = piece.frames, piece.ticks
         expected = (self._first_tag + self._placed) % _WRAP
         ahead = (int(frames["tag"][0]) - expected + _WRAP // 2) % _WRAP - _WRAP // 2
         if self._placed + ahead + len(frames) > self._written:
@@ -157,15 +165,16 @@ class Stream:
                 "The loop answered set-points that were never sent. Close any other program that "
                 "uses the card, and run 'tweezer check' on this config."
             )
-        self._pad(self._placed + ahead, int(ticks[0]))
-        given_up = max(-ahead, 0)
-        self._held.append((frames[given_up:], ticks[given_up:]))
-        self._placed += len(frames[given_up:])
+        if ahead:
+            self._pad(self._placed + ahead, int(ticks[0]))
+            piece = piece.after(max(-ahead, 0), self._placed)
+        self._held.append(piece)
+        self._placed += len(piece.frames)
         self._last_live = int(ticks[-1])
 
     def _pad(self, until: int, next_tick: int) -> None:
         if (count := until - self._placed) > 0:
             frames = np.zeros(count, FRAME)
             frames["flags"] = Flag.MISSING
-            self._held.append((frames, np.arange(next_tick - count, next_tick)))
+            self._held.append(Chunk(self._placed, frames, np.arange(next_tick - count, next_tick)))
             self._placed = until

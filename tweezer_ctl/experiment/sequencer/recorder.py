@@ -37,31 +37,31 @@ class Recorder:
         self._calibration, self._rig, self._index = calibration, rig, index
         self._period, self._recorded = setup.layout.ticks, setup.layout.recorded(record)
         self._next_row, self._first_trial = state.rows, state.trials
-        self._pending: list[Chunk] = []
+        self._pending: list[Frames] = []  # of the trial that has begun
         self._pending_ticks = 0
+        self._starts: list[int] = []  # the tick at which each trial without a row began
 
     def take(self, chunk: Chunk) -> tuple[Edit, Trials, Frames]:
         """What to journal, the trials that this chunk completes, and their frames, one a row."""
         edit = append_frames(Edit(), f"{self.path}/frames", self._to_keep(chunk))
-        self._pending.append(chunk)
-        self._pending_ticks += len(chunk.frames)
-        overlap = self._setup.layout.overlap
-        count = max(self._pending_ticks - overlap, 0) // self._period
-        left = self._pending_ticks - count * self._period
+        period, overlap, before = self._period, self._setup.layout.overlap, self._pending_ticks
+        self._starts += chunk.ticks[-before % period :: period].tolist()
+        stops = chunk.ticks[period + overlap - 1 - before :: period]
+        count = len(stops)
+        self._pending.append(chunk.frames)
+        self._pending_ticks += len(chunk.frames) - count * period
         trials = np.zeros(count, TRIAL)
         if not count:
             return edit, trials, chunk.frames[:0]
-        whole = count * self._period
-        frames = join([pending.frames for pending in self._pending])
-        ticks = np.concatenate([pending.ticks for pending in self._pending])
-        self._pending = [Chunk(0, frames[whole:], ticks[whole:])] if left else []
-        self._pending_ticks = left
-        frames = windows(frames[: whole + overlap], self._period, overlap)
+        frames, whole = join(self._pending), count * period
+        self._pending = [frames[whole:]] if self._pending_ticks else []
+        frames = windows(frames[: whole + overlap], period, overlap)
         rows = self._recorded.stop - self._recorded.start
         trials["first_row"] = np.arange(self._next_row, self._next_row + rows * count, rows)
         trials["part"] = self._part
-        trials["start_time"] = ticks[: whole : self._period] * self._tick
-        trials["stop_time"] = ticks[self._period + overlap - 1 :: self._period] * self._tick
+        trials["start_time"] = np.multiply(self._starts[:count], self._tick)
+        trials["stop_time"] = stops * self._tick
+        del self._starts[:count]
         trials["direction"] = 1
         if self._setup.alternates:
             trials["direction"][1 - self.done % 2 :: 2] = -1

@@ -58,6 +58,8 @@ class StepFinder:
         volts = self._blocks["sum"]
         steady = end and math.log(volts.max() / volts.min()) <= _EDGE * self._tolerance
         steady = steady and not self._stepped.any()
+        if steady and self._blocks["start"][max(end - _BATCH, 0)] < min(self._judged.values()):
+            return steps  # as for nine chunks in ten
         for span in _SPANS:
             first = max(int(self._blocks["start"].searchsorted(self._judged[span])) - span, 0)
             if not (steady and end - first - span < _BATCH):
