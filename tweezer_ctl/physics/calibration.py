@@ -1,7 +1,9 @@
 """What a calibration found, in SI units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,12 +20,15 @@ from tweezer_ctl.physics.saturation import felt_stiffness, spread
 Record = TypeVar("Record")
 
 
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
 def to_text(record: object) -> str:
-    return TypeAdapter(type(record)).dump_json(record, indent=1).decode()
+    return _adapter(type(record)).dump_json(record, indent=1).decode()
 
 
 def from_text(kind: type[Record], text: str | bytes) -> Record:
-    return TypeAdapter(kind).validate_json(text)
+    return _adapter(kind).validate_json(text)
 
 
 @dataclass(frozen=True)

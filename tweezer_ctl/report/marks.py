@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
-from numpy.typing import ArrayLike
+from matplotlib.container import ErrorbarContainer
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike, NDArray
 
 from tweezer_ctl.base.measured import Measured
 
@@ -32,8 +35,42 @@ def points(ax: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike, label: str, *
     x, y, error = np.broadcast_arrays(*(np.asarray(v, float) for v in (x, y, error)))
     known = np.isfinite(x + y + error)
     if known.any():
-        how = {"color": BLUE, "marker": "o", "ls": "none", "elinewidth": 0.9, "zorder": 3, **how}
-        ax.errorbar(x[known], y[known], error[known], label=label, **how)
+        _errorbar(ax, x[known], y[known], error[known], label, **how)
+
+
+def _errorbar(
+    ax: Axes,
+    x: NDArray,
+    y: NDArray,
+    error: NDArray,
+    label: str,
+    *,
+    color: str = BLUE,
+    ecolor: str | None = None,
+    elinewidth: float = 0.9,
+    capsize: float = 0,
+    zorder: float = 3,
+    **how: Any,
+) -> None:
+    """As `Axes.errorbar`, but the bars are one broken line, which takes a third of the time."""
+    ends = np.stack([x, y - error, x, y + error, x, np.full(len(x), np.nan)], 1).reshape(-1, 2)
+    ecolor, how = ecolor or color, {"marker": "o", "ls": "none"} | how
+    line = ax.add_line(Line2D(x, y, color=color, zorder=zorder + 0.1, **how))
+    bars = LineCollection([ends], colors=ecolor, linewidths=elinewidth, zorder=zorder)
+    ax.add_collection(bars, autolim=False)
+    cap: dict[str, Any] = {"ls": "none", "marker": "_", "ms": 2 * capsize, "zorder": zorder}
+    sides = (y - error, y + error) if capsize else ()
+    caps = tuple(ax.add_line(Line2D(x, side, color=ecolor, **cap)) for side in sides)
+    ax.add_container(ErrorbarContainer((line, caps, (bars,)), has_yerr=True, label=label))
+    ax.update_datalim(ends)
+    ax.autoscale(None)  # type: ignore[arg-type]  # which leaves limits that were set
+
+
+def error_of(points: ErrorbarContainer) -> NDArray:
+    """Half of the length of each bar."""
+    (bars,) = points.lines[2]
+    ends = np.concatenate([np.asarray(path.vertices)[:, 1] for path in bars.get_paths()])
+    return np.ptp(ends[~np.isnan(ends)].reshape(-1, 2), axis=1) / 2
 
 
 def measured(

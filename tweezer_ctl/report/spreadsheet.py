@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
-from tweezer_ctl.report.marks import KT
+from tweezer_ctl.report.marks import KT, error_of
 
 Value = str | int | float | None
 
@@ -61,11 +61,10 @@ def _series(ax: Axes) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]
     with_bars = set()
     for container in ax.containers:
         if isinstance(container, ErrorbarContainer):
-            line, caps, (bars,) = container.lines
+            line, caps, _ = container.lines
             with_bars |= {line, *caps}
             x, y = np.transpose(line.get_xydata())
-            error = np.ptp(np.array(bars.get_segments())[:, :, 1], axis=1) / 2
-            yield str(container.get_label()), x, y, error
+            yield str(container.get_label()), x, y, error_of(container)
     for line in ax.lines:
         if line in with_bars:
             continue

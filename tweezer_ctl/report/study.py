@@ -137,21 +137,24 @@ class Study:
 
     @contextmanager
     def underway(self, meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
-        """Read the trials on another thread, which then runs the Monte Carlo during the block.
+        """Read the trials on one thread, and run the Monte Carlo on another, also in the block.
 
         `meanwhile` is for work that needs neither.
         """
-        pool = ThreadPoolExecutor(1)
+        reader, simulator = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         try:
-            readings = [pool.submit(view.condense) for view in self.views]
+            readings = {view: reader.submit(view.condense) for view in self.views}
             for view in self.working if self.has_delta_f else ():
-                view.simulation = pool.submit(_repeat, view, ideal.BUDGET / len(self.working))
+                budget = ideal.BUDGET / len(self.working)
+                view.simulation = simulator.submit(_repeat, view, readings[view], budget)
             meanwhile()
-            for reading in readings:
+            for reading in readings.values():
                 reading.result()
             yield
         finally:
-            pool.shutdown(cancel_futures=True)
+            reader.shutdown(wait=False, cancel_futures=True)
+            simulator.shutdown(cancel_futures=True)
+            reader.shutdown()
 
     def monte_carlo_notes(self) -> list[str]:
         """Wherever the Monte Carlo is less than it should be, or doubts an estimator."""
@@ -180,7 +183,8 @@ class Study:
         return notes
 
 
-def _repeat(view: ScaleView, budget: float) -> ideal.Ideal | None:
+def _repeat(view: ScaleView, reading: Future[None], budget: float) -> ideal.Ideal | None:
+    reading.result()
     return ideal.repeat_ideally(view.job, budget)
 
 
