@@ -17,7 +17,7 @@ from tweezer_ctl.rig.watch.blocks import NARROWEST_BEAM, Blocks
 
 _LAGS = np.array([1, 4, 16, 64], np.int64)  # ticks. A band lies between each and the next
 _ERROR = 2.5  # a band's error, times √ticks, over the mean squared step at its longer lag
-_SHOWS = 2.5 * np.sqrt(_LAGS[:-1])  # errors, above which a band is thermal motion
+_SHOWS = (2.5, 5, 10)  # errors, above which a band is thermal motion: 2.5 √lag
 _FASTEST_DIFFUSION = 1e-12  # m²/s: a bead of 0.4 µm in water
 _RELAXATIONS = 25  # a look at fewer of them does not show how far the bead roams
 _WHITE = 0.2  # by which share the trap's mean squared step may change when the lag is doubled
@@ -28,12 +28,12 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Motion:
-    """Each array has an entry for each band, in codes²."""
+    """Each list has an entry for each band, in codes²."""
 
-    quiet: Floats  # across the direction in which the QPD shows the most, which a drive spares
-    quiet_error: Floats
-    major: Floats  # along the direction in which each band is largest
-    major_error: Floats
+    quiet: list[float]  # across the direction in which the QPD shows most, which a drive spares
+    quiet_error: list[float]
+    major: list[float]  # along the direction in which each band is largest
+    major_error: list[float]
     ticks: int
     powers: list[int]  # in order. Each was not exceeded for a further equal share of time
     driven: tuple[bool, bool]  # whether the trap moved along x, and along y
@@ -50,10 +50,10 @@ class Motion:
 
         frames = readable(frames)
         growth, reached, spread = bead_steps(frames, _LAGS)
-        reached *= _ERROR / math.sqrt(len(frames))
-        quiet, major, quiet_error, major_error = growth[0], growth[1], reached[0], reached[1]
+        quiet, major = growth.tolist()
+        quiet_error, major_error = (reached * (_ERROR / math.sqrt(len(frames)))).tolist()
         # A weak trap lets the bead roam over the bend. σ² = D·τ, and τ is σ² over the first band.
-        tau = 2 * int(_LAGS[1] - _LAGS[0]) * spread / max(float(quiet[0]), 1e-9) * rig.tick
+        tau = 2 * int(_LAGS[1] - _LAGS[0]) * spread / max(quiet[0], 1e-9) * rig.tick
         if tau * _RELAXATIONS > len(frames) * rig.tick:
             tau = math.inf
         moves, further = trap_steps(frames)
@@ -74,8 +74,8 @@ class Motion:
             and all(
                 abs(far - near) < _WHITE * near for near, far in zip(moves, further, strict=True)
             ),
-            light=float(blocks["sum"].min()),
-            visible=max(1 - float(blocks["off_centre"].mean()), 1e-9),
+            light=min(blocks["sum"].tolist()),
+            visible=max(1 - sum(blocks["off_centre"].tolist()) / len(blocks), 1e-9),
             roaming=4 * _FASTEST_DIFFUSION * tau / NARROWEST_BEAM**2,
         )
 

@@ -5,12 +5,16 @@ from collections import defaultdict
 
 import numpy as np
 
-from tweezer_ctl.rig.watch.motion import Motion
+from tweezer_ctl.rig.watch.motion import Floats, Motion
 
 _SIGNIFICANT = 6.0  # standard errors
 _MOST_BEND = 0.5  # in the logarithm of the motion. With more, diffusion is not judged
 _SAMPLES = 7  # whose median is the usual motion under one kind of drive
 _WHITE_SCATTER = 0.15  # of the trap's mean squared step: five standard errors, in one chunk
+
+
+def _moved(bands: list[float], errors: list[float], by: float) -> Floats:
+    return np.add(bands, np.multiply(by, errors))
 
 
 def _drives_as_much(now: Motion, before: Motion) -> bool:
@@ -57,16 +61,16 @@ class UsualMotion:
             return False
         expected = np.zeros_like(now.major)
         if rest and fallen:
-            sure = rest.quiet - _SIGNIFICANT * rest.quiet_error
+            sure = _moved(rest.quiet, rest.quiet_error, -_SIGNIFICANT)
             # A weaker trap lets the bead further into the bend, and may light the QPD less.
             weaker = min(now.powers[0] / rest.power, 1) * min(now.light / rest.light, 1)
             expected = sure * rest.kept_at(now.powers) * weaker**2 * now.visible
         before = self.latest
         if abruptly and before and _drives_as_much(now, before):
             # In a stiff trap only the driven motion is large enough to be missed.
-            sure = before.major - _SIGNIFICANT * before.major_error
+            sure = _moved(before.major, before.major_error, -_SIGNIFICANT)
             expected = np.maximum(expected, sure * min(now.visible / before.visible, 1))
-        return bool((now.major + 3 * now.major_error < share * expected)[:2].any())
+        return bool((_moved(now.major, now.major_error, 3) < share * expected)[:2].any())
 
     def diffusion_ratio(self, now: Motion, tolerance: float) -> float | None:
         """Over the usual diffusion, if that is beyond the tolerance, the bend and chance."""
@@ -92,7 +96,7 @@ class UsualMotion:
         slow = least < expected / tolerance * math.exp(-bend)
         fast = seen > expected * tolerance * math.exp(usual.bend(radially=True))
         beyond_chance = abs(seen - expected) > margin
-        return max(float(seen / expected), 0) if (slow or fast) and beyond_chance else None
+        return max(seen / expected, 0) if (slow or fast) and beyond_chance else None
 
     def _shaking_ratio(self, now: Motion, tolerance: float) -> float | None:
         """No direction is quiet, but the same noise must move the bead as much as it did."""
@@ -106,7 +110,7 @@ class UsualMotion:
         allowed = tolerance * math.exp(usual.roaming + moved)
         if abs(seen - expected) < margin or 1 / allowed < seen / expected < allowed:
             return None
-        return float(seen / expected)
+        return seen / expected
 
     def _shaken_as_before(self, now: Motion) -> bool:
         return now.shaken and all(
