@@ -1,6 +1,5 @@
 """A transaction of changes to an HDF5 file, and its encoding as bytes."""
 
-import json
 import struct
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
@@ -8,13 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic_core import from_json, to_json  # several times as fast as the standard library's
 
 # A step is a JSON object with `op`, `path` and what the op needs; its data are raw bytes.
 Step = dict[str, Any]
 
 _LENGTH = struct.Struct("<I")
 _KINDS = "biufS"
-_TO_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Edit:
@@ -48,17 +47,15 @@ class Edit:
         return self._numbers("append", path, rows, _labels(units, description))
 
     def append_columns(self, group: str, rows: np.ndarray, units: Mapping[str, str]) -> Self:
-        """Append each field of a structured array to the dataset of its name in `group`."""
-        step = _columns_step("columns", group, rows, units)
-        # As opaque rows numpy copies in one sweep, not field by field.
-        return self._add(step, rows.view(f"V{rows.itemsize}").tobytes())
+        """Append each field that has `units` to the dataset of its name in `group`."""
+        return self._add(_columns_step("columns", group, rows, units), rows.tobytes())
 
     def append_packed(self, group: str, rows: np.ndarray, units: Mapping[str, str]) -> Self:
         """As `append_columns`, in less room, for integers of which some count or stand still."""
         from tweezer_ctl.storage.packing import pack
 
         step = _columns_step("packed", group, rows, units)
-        runs, data = pack(rows)
+        runs, data = pack(rows, tuple(units))
         return self._add(step | {"rows": len(rows), "runs": runs}, data)
 
     def remove(self, path: str) -> Self:
@@ -66,7 +63,7 @@ class Edit:
         return self._add({"op": "remove", "path": _path(path)})
 
     def encode(self) -> bytes:
-        index = _TO_JSON(self.steps).encode()
+        index = to_json(self.steps)
         return b"".join([_LENGTH.pack(len(index)), index, *self._data])
 
     def _numbers(self, op: str, path: str, array: np.ndarray, labels: dict[str, str]) -> Self:
@@ -74,7 +71,8 @@ class Edit:
         return self._add({**step, "shape": array.shape, "labels": labels}, array.tobytes())
 
     def _add(self, step: Step, data: bytes = b"") -> Self:
-        self.steps.append(step | {"bytes": len(data)})
+        step["bytes"] = len(data)
+        self.steps.append(step)
         self._data.append(data)
         return self
 
@@ -83,7 +81,7 @@ def decode(payload: bytes) -> Iterator[tuple[Step, memoryview]]:
     """The steps of an encoded edit, each with its data."""
     start = _LENGTH.size + _LENGTH.unpack_from(payload)[0]
     view = memoryview(payload)
-    for step in json.loads(payload[_LENGTH.size : start]):
+    for step in from_json(payload[_LENGTH.size : start]):
         yield step, view[start : start + step["bytes"]]
         start += step["bytes"]
 
@@ -116,8 +114,8 @@ def _columns_step(op: str, group: str, rows: np.ndarray, units: Mapping[str, str
 def _columns(row: np.dtype, units: tuple[tuple[str, str], ...]) -> tuple[tuple[Any, ...], ...]:
     assert row.fields
     return tuple(
-        (_path(name), _dtype(name, field[0]), field[1], _storable(dict(units)[name]))
-        for name, field in row.fields.items()
+        (_path(name), _dtype(name, row[name]), row.fields[name][1], _storable(unit))
+        for name, unit in units
     )
 
 
@@ -130,6 +128,7 @@ def _path(path: str, root: bool = False) -> str:
     return "/".join(parts)
 
 
+@lru_cache
 def _dtype(path: str, dtype: np.dtype) -> str:
     if dtype.kind not in _KINDS or dtype.itemsize == 0:
         raise TypeError(f"{path}: cannot store an array of {dtype}")

@@ -5,7 +5,7 @@ from dataclasses import fields
 import h5py
 
 from hal.rig import Rig
-from hal.words import FRAME, Frames
+from hal.words import Frames
 from tweezer_ctl.storage import Edit
 
 _UNITS = {
@@ -19,7 +19,6 @@ _UNITS = {
     "aod_y": "output codes",
     "power": "output codes",
 }
-_WITHOUT_MARKER = FRAME[list(_UNITS)]
 _RIG_SUFFIXES = {
     "name": "",
     "tick": "_s",
@@ -30,7 +29,7 @@ _RIG_SUFFIXES = {
 
 
 def append_frames(edit: Edit, group: str, frames: Frames) -> Edit:
-    return edit.append_packed(group, frames.view(_WITHOUT_MARKER), _UNITS)
+    return edit.append_packed(group, frames, _UNITS)
 
 
 def _attribute(field: str) -> str:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numba
 import numpy as np
-from numba.types import Array, int64, uint8, uint16, uint32
+from numba.types import Array, int64, uint8
 from numpy.typing import NDArray
 
 from tweezer_ctl.storage.columns import RUN_BYTES
@@ -15,23 +15,21 @@ from tweezer_ctl.storage.columns import RUN_BYTES
 _ROWS_A_RUN, _SPARE_RUNS = 16, 4  # a column whose runs are shorter on average is given up
 
 
-def pack(rows: NDArray[np.void]) -> tuple[list[int], bytes]:
-    """How many runs each column has, 0 if it is stored plainly, and the columns' bytes.
+def pack(rows: NDArray[np.void], names: tuple[str, ...]) -> tuple[list[int], bytes]:
+    """How many runs each of these fields has, 0 if it is stored plainly, and their bytes.
 
-    Every field is an aligned, little-endian integer of 2 or 4 bytes.
+    Each must be an aligned, little-endian integer of 2 or 4 bytes.
     """
-    fields = _fields(rows.dtype)
-    cells = np.ascontiguousarray(rows.view(f"V{rows.itemsize}")).view(np.uint8)
-    cells = cells.reshape(len(rows), rows.itemsize)
-    counts, packed = np.empty(len(fields), np.int64), np.empty(cells.size, np.uint8)
-    size = _pack(cells.view(np.uint16), cells.view(np.uint32), fields, counts, packed)
-    return counts.tolist(), packed[:size].tobytes()
+    cells = np.ascontiguousarray(rows).view(np.uint8)
+    counts, packed = _pack(cells, rows.itemsize, _fields(rows.dtype, names))
+    return counts, packed.tobytes()
 
 
 @lru_cache
-def _fields(row: np.dtype) -> NDArray[np.int64]:
+def _fields(row: np.dtype, names: tuple[str, ...]) -> NDArray[np.int64]:
     """The offset and the size of each."""
-    fields = [field[:2] for field in (row.fields or {}).values()]
+    assert row.fields
+    fields = [row.fields[name][:2] for name in names]
     known = all(kind.str[:2] in ("<i", "<u") and kind.itemsize in (2, 4) for kind, _ in fields)
     if not known or row.itemsize % 4 or any(at % kind.itemsize for kind, at in fields):
         raise TypeError(f"rows of {row} cannot be packed")
@@ -62,24 +60,18 @@ def _pack_column(values: NDArray, out: NDArray[np.uint8]) -> tuple[int, int]:
     return count, count * RUN_BYTES
 
 
-_WORDS = (Array(kind, 2, "C", readonly=True, aligned=False) for kind in (uint16, uint32))
-
-
-@numba.njit((*_WORDS, int64[:, ::1], int64[::1], uint8[::1]), cache=True)
+@numba.njit((Array(uint8, 1, "C", readonly=True), int64, int64[:, ::1]), cache=True)
 def _pack(
-    narrow: NDArray[np.uint16],
-    wide: NDArray[np.uint32],
-    fields: NDArray[np.int64],
-    counts: NDArray[np.int64],
-    packed: NDArray[np.uint8],
-) -> int:
-    end = 0
-    for k in range(len(fields)):
-        offset, size = fields[k, 0], fields[k, 1]
-        room = packed[end : end + size * len(wide)]
+    cells: NDArray[np.uint8], row_bytes: int, fields: NDArray[np.int64]
+) -> tuple[list[int], NDArray[np.uint8]]:
+    narrow, wide = cells.view(np.uint16), cells.view(np.uint32)
+    counts, packed, end = [], np.empty(len(cells), np.uint8), 0
+    for offset, size in fields:
+        room = packed[end : end + size * len(cells) // row_bytes]
         if size == 2:
-            counts[k], used = _pack_column(narrow[:, offset // 2], room)
+            count, used = _pack_column(narrow[offset // 2 :: row_bytes // 2], room)
         else:
-            counts[k], used = _pack_column(wide[:, offset // 4], room)
+            count, used = _pack_column(wide[offset // 4 :: row_bytes // 4], room)
+        counts.append(count)
         end += used
-    return end
+    return counts, packed[:end]

@@ -31,12 +31,11 @@ TRIAL = np.dtype(
     + [("direction", "i1"), ("wait_probes", "<i2", PROBES)]
 )
 Trials = NDArray[np.void]
-_PLAIN_COLUMNS = TRIAL[list(_COLUMNS)]
 _UNITS = {name: units for name, (_, units) in _COLUMNS.items()}
 
 
 def append_trials(edit: Edit, scale: str, trials: Trials) -> Edit:
-    edit.append_columns(f"{scale}/trials", trials.view(_PLAIN_COLUMNS), _UNITS)
+    edit.append_columns(f"{scale}/trials", trials, _UNITS)
     edit.append(f"{scale}/trials/wait_probes", trials["wait_probes"], "input codes")
     return edit.append(f"{scale}/direction", trials["direction"], "1", "+1 forward, -1 reverse")
 
