@@ -20,9 +20,6 @@ _EDGE = 0.6  # of the allowed change: a step extends as far as the change exceed
 _AFTERMATH = 5  # blocks after a step that are awaited, since they show what it was
 _BATCH = 400  # blocks. A steady sum is learnt from this many at a time, which is much faster
 _KEPT = _BATCH + 3 * _SPANS[-1]
-_DRIVES = ("light", "off_centre")
-_CURVATURE = 2.5  # the sum's steepest slope against a drive, over its mean slope
-_MOST_BY_POSITION = 0.04  # the mean slope against `off_centre` that is assumed at first
 
 Floats = NDArray[np.float64]
 
@@ -37,12 +34,14 @@ class Step:
 
 class StepFinder:
     def __init__(self, tolerance: float, tick: float) -> None:
-        self._tolerance, self._tick = tolerance, tick
+        from tweezer_ctl.rig.watch import spans  # compiled now, before any stream
+
+        self._spans, self._tolerance, self._tick = spans, tolerance, tick
         self._blocks: Blocks = np.empty(0, BLOCK)
         self._stepped = np.empty(0, bool)  # whether the change into each block was part of a step
         self._judged = dict.fromkeys(_SPANS, 0)  # the row up to which each span has looked
         self._scatter = {span: _FIRST_FLICKER**2 * span * BLOCK_SECONDS for span in _SPANS}
-        self._fits = np.zeros((len(_DRIVES), 2))  # Σ Δdrive·Δsum and Σ Δdrive², for each drive
+        self._fits = np.zeros((2, 2))  # of the sum against each drive
 
     def forget_last(self) -> None:
         """The latest block may hold the beginning of darkness or of saturation."""
@@ -55,9 +54,7 @@ class StepFinder:
         self._stepped = np.concatenate([self._stepped[-_KEPT:], np.zeros(len(blocks), bool)])
         steps: list[Step] = []
         end = len(self._blocks)
-        volts = self._blocks["sum"]
-        steady = end and math.log(volts.max() / volts.min()) <= _EDGE * self._tolerance
-        steady = steady and not self._stepped.any()
+        steady = self._spans.is_steady(self._blocks, self._stepped, _EDGE * self._tolerance)
         if steady and self._blocks["start"][max(end - _BATCH, 0)] < min(self._judged.values()):
             return steps  # as for nine chunks in ten
         for span in _SPANS:
@@ -71,13 +68,12 @@ class StepFinder:
         blocks, stepped = self._blocks[first:end], self._stepped[first:end]
         if len(blocks) <= span:
             return end
-        logs = np.log(blocks["sum"])
-        level = np.zeros(len(logs))
-        level[1:] = ((logs[1:] - logs[:-1]) * ~stepped[1:]).cumsum()
+        level = self._spans.levels(blocks, stepped)
         change = level[span:] - level[:-span]
         if len(change) < _BATCH and np.abs(change).max() <= _EDGE * self._tolerance:
             return end
-        flicker, driven = self._flicker(blocks, span), self._driven(blocks, span)
+        flicker = self._spans.flicker(blocks, span, self._tick, self._flicker(span))
+        driven = self._spans.driven(blocks, span, self._fits, self._flicker(_SPANS[0]))
         allowed = np.maximum(self._tolerance, flicker + driven)
         large = np.abs(change) > _EDGE * allowed
         settled, calm = len(change), np.ones(len(change), bool)
@@ -96,37 +92,19 @@ class StepFinder:
             self._judged[span] = int(blocks["stop"][settled + span - 1])
             calm[settled:] = False
             calm &= flicker < 1.5 * flicker.min()  # no frames are missing
-            self._learn(blocks, span, change[calm & (driven < self._tolerance / 4)], calm)
+            self._learn(span, change[calm & (driven < self._tolerance / 4)])
+            if span == _SPANS[0]:
+                self._spans.fit_drives(blocks, span, calm, self._fits)
         return end
 
-    def _flicker(self, blocks: Blocks, span: int) -> Floats:
-        """It grows as a random walk over whatever time the watch did not see."""
-        seconds = (blocks["tick"][span:] - blocks["tick"][:-span]) * self._tick
-        spans = np.clip(seconds / (span * BLOCK_SECONDS), 1, max(1 / (span * BLOCK_SECONDS), 4))
-        return _SIGNIFICANT * np.sqrt(self._scatter[span] * spans)
+    def _flicker(self, span: int) -> float:
+        return _SIGNIFICANT * math.sqrt(self._scatter[span])
 
-    def _driven(self, blocks: Blocks, span: int) -> Floats:
-        """Trap light reaches the QPD, and a displaced bead scatters differently."""
-        total = np.minimum(blocks["sum"][span:], blocks["sum"][:-span])
-        dimmest = np.minimum(blocks["light"][span:], blocks["light"][:-span])
-        # At worst, all of the QPD's light is the trap's.
-        most = 1 / np.maximum(dimmest, 1e-6), _MOST_BY_POSITION
-        noise, driven = _SIGNIFICANT * math.sqrt(self._scatter[_SPANS[0]]), np.zeros(len(total))
-        for name, prior, (product, square) in zip(_DRIVES, most, self._fits, strict=True):
-            slope = np.minimum(prior, noise / math.sqrt(square)) if square else prior
-            slope = slope + (abs(product / square) / total if square > 1e-4 else 0)
-            driven += slope * np.abs(blocks[name][span:] - blocks[name][:-span])
-        return _CURVATURE * driven
-
-    def _learn(self, blocks: Blocks, span: int, changes: Floats, calm: NDArray[np.bool_]) -> None:
+    def _learn(self, span: int, changes: Floats) -> None:
         if len(changes):
             weight = -math.expm1(-len(changes) / (_MEMORY * span))
-            self._scatter[span] += weight * (float(np.mean(changes**2)) - self._scatter[span])
-        if span == _SPANS[0]:
-            total, *drives = (
-                (blocks[name][span:] - blocks[name][:-span])[calm] for name in ("sum", *_DRIVES)
-            )
-            self._fits += [(drive @ total, drive @ drive) for drive in drives]
+            square = float(changes @ changes) / len(changes)
+            self._scatter[span] += weight * (square - self._scatter[span])
 
 
 def _runs(mask: NDArray[np.bool_]) -> list[list[int]]:
