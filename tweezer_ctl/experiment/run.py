@@ -93,6 +93,7 @@ def _record(job: Job, observer: Observer, stop: StopRequest, report: bool) -> Ou
         recording = Recording(job.config, path, RUN, job.progress, observer, stop, job.sharing)
         outcome = recording.make(steps, plan)
         observer.stage("Writing the file")
+        drafter.finish()
         if report and drafter.is_running and not outcome.skip_report:
             with suppress(Exception):  # it is raised again for the report
                 import_module("tweezer_ctl.report.writing")  # while the drafter catches up

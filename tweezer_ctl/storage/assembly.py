@@ -130,7 +130,7 @@ class _Assembly:
                 yield (built := Assembled(done))
                 return built
             self._check_base_and_target()
-            self._build(temporary, drafter)
+            read_back = self._build(temporary, drafter)
             built = Assembled(self.target)
             try:
                 with open_to_write(temporary) as built.draft:
@@ -139,13 +139,13 @@ class _Assembly:
                 if disk.is_disk_full(error) or built.draft is None:
                     raise
                 # From the start again, so that nothing half-derived can pass for a result.
-                self._build(temporary)
+                read_back = self._build(temporary)
                 built.warnings.append(
                     f"{self.target} has all the recorded data, but nothing derived from them: "
                     f"{type(error).__name__}: {error}"
                 )
             built.draft = None
-            _finish(temporary)
+            _finish(temporary, read_back)
             self._publish(temporary, self.header.base is not None and self.target == self.run_path)
             stored.note_sound(stored.file_state(self.target))
         return built
@@ -181,9 +181,10 @@ class _Assembly:
                 f"{journal}. Move that file away, then run {recover_command(self.run_path)}."
             )
 
-    def _build(self, temporary: Path, drafter: "Drafter | None" = None) -> None:
+    def _build(self, temporary: Path, drafter: "Drafter | None" = None) -> stored.Lengths | None:
+        """Returns what the drafter has read back, if its draft is used."""
         temporary.unlink(missing_ok=True)
-        drafted = drafter and drafter.hand_over(self.reader, temporary)
+        drafted = drafter.hand_over(self.reader, temporary) if drafter else None
         with suppress(OSError):
             disk.draft_path(self.run_path).unlink()  # of a drafter that was killed
         if self.header.base is not None:
@@ -192,9 +193,10 @@ class _Assembly:
             if self.header.base is not None:
                 remove_dimensions(file)
             last = [self.last.encode()] if self.last else []
-            replay(file, last if drafted else chain(self.reader, last))
+            replay(file, chain(self.reader, last) if drafted is None else last)
             applied = [*stored.applied_journals(file), self.header.id.hex()]
             file.attrs[stored.JOURNALS] = " ".join(applied)
+        return drafted
 
     def _publish(self, temporary: Path, replace: bool) -> None:
         try:
@@ -218,13 +220,13 @@ def _temporary(target: Path, id_: bytes) -> Iterator[Path]:
             path.unlink()
 
 
-def _finish(path: Path) -> None:
+def _finish(path: Path, read_back: stored.Lengths | None = None) -> None:
     """Add what depends on the datasets' final lengths, and read all of the file back."""
     with open_to_write(path) as file:
         name_dimensions(file)
     note_contents(path)
     with h5py.File(path, "r", rdcc_nbytes=0) as file:
-        stored.read_everything(file)
+        stored.read_everything(file, apart_from=read_back)
 
 
 def _already_whole(path: Path) -> str:

@@ -4,6 +4,7 @@ The draft only saves time. It is used if it provably holds the whole journal, an
 becomes of it or of its process, the file is built from the journal as if there had been none.
 """
 
+import json
 import os
 import shutil
 import subprocess
@@ -19,6 +20,7 @@ from tweezer_ctl.storage.datasets import open_to_write
 from tweezer_ctl.storage.disk import draft_path, journal_path
 from tweezer_ctl.storage.records import Reader
 from tweezer_ctl.storage.replay import replay
+from tweezer_ctl.storage.stored import Lengths, read_appended
 
 _FINISH = b"finish"
 _POLL = 0.05  # s
@@ -56,25 +58,36 @@ class Drafter:
     def is_running(self) -> bool:
         return self._process is not None
 
-    def hand_over(self, reader: Reader, target: Path) -> bool:
-        """Rename the draft to `target`, if it holds all of the closed journal of `reader`."""
+    def finish(self) -> None:
+        """Once the journal is closed, have the draft completed and read back. It does not wait."""
+        if (process := self._process) and (orders := process.stdin):
+            process.stdin = None  # or `communicate` would flush it after it has been closed
+            with suppress(OSError), orders:
+                orders.write(_FINISH)
+
+    def hand_over(self, reader: Reader, target: Path) -> Lengths | None:
+        """Rename the draft to `target`, if it holds all of the closed journal of `reader`.
+
+        Returns what has been read back already, or None if there is no such draft.
+        """
         if not (process := self._process):
-            return False
-        order, deadline = _FINISH, time.monotonic() + _PATIENCE + reader.size / _SLOWEST
+            return None
+        self.finish()
+        deadline = time.monotonic() + _PATIENCE + reader.size / _SLOWEST
         while time.monotonic() < deadline:
             try:
                 # In short waits, since Ctrl-C cannot break into one on Windows.
-                answer, _ = process.communicate(order, timeout=_POLL)
-                if process.returncode or answer.decode() != reader.skim():
+                fingerprint, read_back = json.loads(process.communicate(timeout=_POLL)[0])
+                if process.returncode or fingerprint != reader.skim():
                     break
                 draft_path(self._run_path).replace(target)
-                return True
+                return dict(read_back)
             except subprocess.TimeoutExpired:
-                order = b""
-            except OSError:
+                continue
+            except (OSError, ValueError):
                 break
         self._end()
-        return False
+        return None
 
     def _end(self) -> None:
         process, self._process = self._process, None
@@ -100,18 +113,18 @@ class _Follower:
         threading.Thread(target=self._listen, daemon=True).start()
         threading.Thread(target=self._keep_synced, daemon=True).start()
 
-    def build(self) -> str:
-        """Returns the fingerprint of the records that the draft holds."""
+    def build(self) -> None:
+        """Prints the fingerprint of the records that the draft holds, and what was read back."""
         self._is_closed(_POLL)  # if the run was killed as this started, a new one may own the name
         self._draft.unlink(missing_ok=True)
         try:
             with self._journal.open("rb") as journal, open_to_write(self._draft) as file:
                 reader = Reader(journal, str(self._journal))
                 replay(file, self._payloads(reader))
+            print(json.dumps([reader.fingerprint, read_appended(self._draft)]), flush=True)
         except BaseException:
             self._draft.unlink(missing_ok=True)
             raise
-        return reader.fingerprint
 
     def _payloads(self, reader: Reader) -> Iterator[bytes]:
         closed = False
@@ -125,7 +138,9 @@ class _Follower:
 
     def _is_closed(self, wait: float) -> bool:
         """Whether the run has closed the journal. Raises EOFError if it has gone instead."""
-        if (told := self._told.wait(wait)) and self._order != _FINISH:
+        if (
+            told := self._told.wait(wait) if wait else self._told.is_set()
+        ) and self._order != _FINISH:
             raise EOFError("the run has gone")
         return told
 
@@ -142,7 +157,7 @@ class _Follower:
 def _main(run_path: Path) -> None:
     if sys.platform != "win32":
         os.nice(_NICENESS)
-    os.write(sys.stdout.fileno(), _Follower(run_path).build().encode())
+    _Follower(run_path).build()
     os._exit(0)  # the run is waiting, and nothing here needs tidying
 
 

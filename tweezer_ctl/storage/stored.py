@@ -22,6 +22,9 @@ from tweezer_ctl.storage.records import NO_BASE, holds_data
 JOURNALS = "journal_ids"  # root attribute: the journals applied to a file, oldest first
 HDF5_ERRORS = (OSError, RuntimeError, KeyError, ValueError)
 
+Lengths = dict[str, int]
+"""Datasets that grow, by their paths. Their rows never change once they have been appended."""
+
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _READ_BYTES = 2**21
 _CLOCK_STEP = 0.02  # s: two writes this close may get the same time
@@ -104,12 +107,30 @@ def _raised_by_h5py(error: BaseException) -> bool:
     return frame.f_globals.get("__name__", "").partition(".")[0] == "h5py"
 
 
-def read_everything(file: h5py.File) -> None:
-    """Read every attribute and every chunk, and test every checksum."""
+def read_everything(file: h5py.File, apart_from: Lengths | None = None) -> None:
+    """Read every attribute and every chunk, and test every checksum.
+
+    `apart_from` is what `read_appended` has read of this file. One that has grown is read again.
+    """
     items = _items(file)
     if file_state(Path(file.filename)) not in _sound:
         _read_attributes(items)
+    if apart_from:
+        items = [
+            item
+            for item in items
+            if item.name not in apart_from or len(item) > apart_from[item.name]
+        ]
     _read_data(items)
+
+
+def read_appended(path: Path) -> Lengths:
+    """Test every checksum of the datasets that can grow, which are nearly all of a run's bytes."""
+    with h5py.File(path, "r", rdcc_nbytes=0) as file:
+        growing = [item for item in _items(file) if None in (getattr(item, "maxshape", None) or ())]
+        lengths = {item.name: len(item) for item in growing}
+        _read_data(growing)
+    return lengths
 
 
 def applied_journals(file: h5py.File) -> list[str]:

@@ -13,7 +13,7 @@ import pytest
 from tests.tweezer_ctl.storage.runs import edit, edits_in, names, record
 from tweezer_ctl import run_experiment
 from tweezer_ctl.storage import Edit, Journal, assemble, assembling, assembly, drafter
-from tweezer_ctl.storage.disk import draft_path, journal_path
+from tweezer_ctl.storage.disk import StorageError, draft_path, journal_path
 from tweezer_ctl.storage.drafter import Drafter
 from tweezer_ctl.storage.records import Reader
 
@@ -33,10 +33,15 @@ def holds_the_bulk(run):
 
 @pytest.fixture
 def handed_over(monkeypatch):
-    """What each `hand_over` answered. It waits longer, as a busy machine starves the drafter."""
+    """Whether each `hand_over` gave a draft. It waits longer, for a machine that is busy."""
     answers, real = [], Drafter.hand_over
     monkeypatch.setattr(drafter, "_PATIENCE", 120.0)
-    monkeypatch.setattr(Drafter, "hand_over", lambda *a: answers.append(real(*a)) or answers[-1])
+
+    def hand_over(*arguments):
+        answers.append((read_back := real(*arguments)) is not None)
+        return read_back
+
+    monkeypatch.setattr(Drafter, "hand_over", hand_over)
     return answers
 
 
@@ -89,6 +94,40 @@ def test_a_draft_that_is_not_the_whole_journal_is_not_used(run, handed_over, mon
     assert len(warnings) == (fault == "torn") and not process.is_running()
     with h5py.File(run) as file:
         assert file["bulk"][1] == (-1 if fault == "record replaced" else 1)
+
+
+def test_a_draft_that_does_not_read_back_is_not_used(run, handed_over):
+    noise = np.random.default_rng(1).integers(2**62, size=2**18)  # a batch, so written at once
+    journal = Journal.create(run, threaded=False)
+    with Drafter(run) as drafting:
+        drafting.start()
+        journal.write(Edit().append("noise", noise, "1"))
+        draft = draft_path(run)
+        wait_until(lambda: draft.exists() and draft.stat().st_size > noise.nbytes)
+        with draft.open("r+b") as file:
+            file.seek(noise.nbytes // 2)
+            file.write(b"spoilt")
+        journal.close()
+        assert build(run, drafting).warnings == []
+    assert handed_over == [False]
+    with h5py.File(run) as file:
+        assert np.array_equal(file["noise"], noise)
+
+
+@pytest.mark.parametrize("name", ["grown", "new", "fixed"])
+def test_what_the_drafter_has_not_read_back_is_read_after_it(run, handed_over, name):
+    noise = np.random.default_rng(1).integers(2**62, size=2**13)
+    journal = Journal.create(run, threaded=False)
+    journal.write(Edit().append("grown", noise, "1").array("fixed", noise, "1"))
+    journal.close()
+    last = Edit().append("grown", noise, "1").append("new", noise, "1")
+    with Drafter(run) as drafting, pytest.raises(StorageError, match="data are safe"):
+        drafting.start()
+        with assembling(run, last=last, drafter=drafting) as built:
+            stored = built.draft[name].id
+            skipped, data = stored.read_direct_chunk((0,))
+            stored.write_direct_chunk((0,), b"spoilt" + data[6:], skipped)
+    assert (handed_over, names(run.parent)) == ([True], [journal_path(run).name])
 
 
 def test_when_the_run_is_killed_the_drafter_tidies_up_and_ends(run):
