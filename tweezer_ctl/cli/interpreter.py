@@ -15,5 +15,6 @@ def tune_interpreter() -> None:
     # Drawing never lets go of the GIL, and the threads beside it need it for a moment at a time.
     sys.setswitchinterval(2e-4)
     # Collections would spend a tenth of the time on the objects of loaded modules, also at exit.
-    gc.set_threshold(50_000)
+    # A run with its report needs none: it makes 500,000 objects, whose garbage is about 12 MB.
+    gc.set_threshold(750_000, 1)
     atexit.register(gc.freeze)

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, ndimage
+from scipy import fft
 
 Floats = NDArray[np.float64]
 Gradients = NDArray[np.complexfloating]  # along the columns + i·along the rows
@@ -28,10 +28,12 @@ def find_beads(pixels: ArrayLike, radius: float) -> Floats:
 
     `radius` is that of a bead's image, with its outermost ring. It may be off by a third.
     """
+    from scipy.ndimage import gaussian_filter  # late, since most runs have no camera
+
     image, blur = np.asarray(pixels, np.float32), max(radius / 12, 0.9)
     if min(image.shape) <= 2 * radius + 2:
         return np.empty((0, 2))
-    image = ndimage.gaussian_filter(_despeckled(image), blur, mode="nearest")
+    image = gaussian_filter(_despeckled(image), blur, mode="nearest")
     down, across = np.gradient(image)
     gradients = across + 1j * down
     kernel, norm = _kernel(radius, image.shape)
@@ -71,8 +73,10 @@ def _kernel(radius: float, shape: tuple[int, int]) -> tuple[Gradients, float]:
 
 
 def _peaks(score: NDArray, radius: float, threshold: float) -> list[tuple[int, int]]:
+    from scipy.ndimage import maximum_filter
+
     margin = math.ceil(radius)  # which also hides where the transform wraps round
-    tops = ndimage.maximum_filter(score, size=2 * round(radius / 3) + 1) == score
+    tops = maximum_filter(score, size=2 * round(radius / 3) + 1) == score
     rows, columns = np.nonzero((tops & (score > threshold))[margin:-margin, margin:-margin])
     rows, columns = rows + margin, columns + margin
     best = np.argsort(-score[rows, columns])[:_MOST_CANDIDATES]

@@ -62,7 +62,8 @@ class Fits:
         )
         omega, nodes = 2 * np.pi * fft.rfftfreq(size), np.geomspace(rate / 1e3, np.pi, 1500)
         response = np.interp(omega, nodes, dynamics.response(nodes, rate))
-        return trap[0] + fft.irfft(fft.rfft(trap - trap[0], size) * response, size)[: len(trap)]
+        moves = fft.rfft((trap - trap[0]).astype(np.float32), size)  # ample for a figure
+        return trap[0] + fft.irfft(moves * response.astype(np.complex64), size)[: len(trap)]
 
     @cached_property
     def _spectrum(self) -> SpectrumFit | str:

@@ -3,21 +3,25 @@
 import difflib
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tweezer_ctl.base.errors import InputError
 from tweezer_ctl.base.quantities import parse_unit
-from tweezer_ctl.base.tables import read_table
-from tweezer_ctl.base.tables.table import Column
 from tweezer_ctl.physics.protocols.base import ProtocolError
 from tweezer_ctl.physics.protocols.schedule import Floats
+
+if TYPE_CHECKING:
+    from tweezer_ctl.base.tables.table import Column
 
 
 class Columns:
     """Every problem is a ProtocolError on the key `file`."""
 
     def __init__(self, path: Path) -> None:
+        from tweezer_ctl.base.tables import read_table  # late, since few protocols have a file
+
         try:
             self._table = read_table(path)
         except InputError as error:
@@ -89,7 +93,7 @@ class Columns:
         return values
 
 
-def _is_aside(column: Column) -> bool:
+def _is_aside(column: "Column") -> bool:
     """A note, an empty column, or the rows' own numbers."""
     if not column.numeric or re.match(r"note|comment|remark", column.bare_name, re.I):
         return True
