@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import h5py
 import numpy as np
 from scipy.special import ndtr
 
@@ -33,19 +34,18 @@ def excursion(scale: Scale, rig: Rig) -> Excursion:
     # In pairs, so that both directions are among them.
     starts = np.linspace(0, max(len(valid) - 2, 0), count // 2).astype(int)
     chosen = valid[np.unique(np.append(starts, starts + 1).clip(max=len(valid) - 1))]
-    aod, qpd = scale.group["frames/aod_x"], scale.group["frames/qpd_x"]
-    squares, farthest, deflection = [], 0.0, 0.0
-    for trial in chosen:
-        first = scale.trials["first_row"][trial] + layout.lead - recorded.start
-        trap = rig.code_to_position(aod[first : first + layout.steps])
-        codes = qpd[first : first + layout.steps + layout.tail]
-        x = scale.meter.positions(codes[None], scale.offset[trial, None])[0] * scale.clock.sigma
-        squares.append(np.mean((trap - x) ** 2))
-        farthest = max(farthest, np.abs(trap - x).max())
-        deflection = max(deflection, np.abs(trap).max())
+    firsts = (scale.trials["first_row"][chosen] + layout.lead - recorded.start).tolist()
+
+    def read(column: h5py.Dataset, ticks: int) -> np.ndarray:
+        return np.stack([column[first : first + ticks] for first in firsts])
+
+    trap = rig.code_to_position(read(scale.group["frames/aod_x"], layout.steps))
+    codes = read(scale.group["frames/qpd_x"], layout.steps + layout.tail)
+    distance = np.abs(trap - scale.meter.positions(codes, scale.offset[chosen]) * scale.clock.sigma)
+    squares = np.mean(distance**2, axis=1)
     rms = math.sqrt(np.mean(squares))
     error = np.std(squares) / math.sqrt(max(len(squares) - 1, 1)) / (2 * rms)
-    return Excursion(Measured(rms, error), farthest, deflection)
+    return Excursion(Measured(rms, error), distance.max(), np.abs(trap).max())
 
 
 def expected_distance(scale: Scale) -> float:

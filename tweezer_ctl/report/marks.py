@@ -18,7 +18,7 @@ from tweezer_ctl.base.measured import Measured
 # Okabe and Ito's colours, which stay apart in the common kinds of colour blindness.
 BLUE, ORANGE, PURPLE, VERMILION, SKY = "#0072B2", "#E69F00", "#CC79A7", "#D55E00", "#56B4E9"
 BLACK, GREY = "#000000", "#666666"
-KT = r"$kT_\lambda$"
+KT = "kT_λ"  # which gets its subscript when the figure is saved
 
 _MARKERS = "os^Dv<>p"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

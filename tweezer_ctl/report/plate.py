@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tweezer_ctl.report.marks import GREY, tidy_ticks
+from tweezer_ctl.report.subscripts import subscripts_as_mathtext, subscripts_in_svg
 from tweezer_ctl.report.ticks import quick_ticks
 
 Panel = Callable[[Axes], None]
@@ -100,9 +101,9 @@ def house_style() -> Iterator[None]:
 
 def encode(figure: Figure, format: str) -> bytes:
     image = io.BytesIO()
-    with quick_ticks(figure):
+    with quick_ticks(figure), subscripts_as_mathtext(figure, format):
         figure.savefig(image, format=format, dpi=200, metadata=_UNDATED.get(format))
-    return image.getvalue()
+    return subscripts_in_svg(image.getvalue()) if format == "svg" else image.getvalue()
 
 
 def _tick_labels_width(ax: Axes) -> float:

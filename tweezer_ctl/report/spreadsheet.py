@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
-from tweezer_ctl.report.marks import KT, error_of
+from tweezer_ctl.report.marks import error_of
 
 Value = str | int | float | None
 
@@ -49,7 +49,7 @@ def figure_csv(figure: Figure) -> bytes:
     rows: list[Sequence[Value]] = [_TITLES]
     for ax in figure.axes:
         panel = ax.get_title(loc="left").strip()
-        across, up = (label.replace(KT, "kT_λ") for label in (ax.get_xlabel(), ax.get_ylabel()))
+        across, up = ax.get_xlabel(), ax.get_ylabel()
         for label, *columns in _series(ax):
             name = label.lstrip("_")
             each = zip(*(column.tolist() for column in columns), strict=True)

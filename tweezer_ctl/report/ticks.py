@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from matplotlib.artist import Artist
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
@@ -21,11 +21,17 @@ class _MovingTick(Artist):
         self.set_zorder(axis.get_zorder())
 
     def draw(self, renderer: RendererBase) -> None:
-        (tick,) = self._axis.get_major_ticks(1)
+        (tick,), along = (
+            self._axis.get_major_ticks(1),
+            "x" if isinstance(self._axis, XAxis) else "y",
+        )
+        for line in (tick.tick1line, tick.tick2line) if self._ticks else ():
+            line.update({f"{along}data": [place for place, _ in self._ticks]})
+            line.draw(renderer)
         for place, label in self._ticks:
-            tick.update_position(place)
+            (tick.label1.set_x if along == "x" else tick.label1.set_y)(place)
             tick.label1.set_text(label)
-            tick.draw(renderer)
+            tick.label1.draw(renderer)
         self._axis.label.draw(renderer)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tweezer_ctl.physics.protocols import Curve, Plot, ProtocolResults
-from tweezer_ctl.report.marks import KT, curve, points, ranked_style
+from tweezer_ctl.report.marks import curve, points, ranked_style
 from tweezer_ctl.report.plate import Plate
 from tweezer_ctl.report.study import ScaleView, Study
 
@@ -76,8 +76,7 @@ def _shade(line: Curve, ax: Axes, colour: str) -> None:
 
 
 def _label(plot: Plot, ax: Axes) -> None:
-    xlabel, ylabel = (label.replace("kT_λ", KT) for label in (plot.xlabel, plot.ylabel))
-    ax.set(title=plot.title, xlabel=xlabel, ylabel=ylabel)
+    ax.set(title=plot.title, xlabel=plot.xlabel, ylabel=plot.ylabel)
     ax.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
     if plot.x_range:
         ax.set_xlim(plot.x_range)

@@ -20,7 +20,6 @@ from tweezer_ctl.report.ideal import FINER
 from tweezer_ctl.report.marks import (
     BLUE,
     GREY,
-    KT,
     VERMILION,
     curve,
     dashes,
@@ -59,7 +58,7 @@ def _control(schedule: Schedule) -> tuple[Floats, str, str]:
     """The first array that changes, with its title and its unit."""
     name = next(name for name, rows in schedule.rows.items() if np.ptp(rows))
     title, unit = schedule.controls[name]
-    return schedule.rows[name], title, unit.replace("kT_λ", KT)
+    return schedule.rows[name], title, unit
 
 
 def _staircase(view: ScaleView, both: StepComparison, ax: Axes) -> None:
