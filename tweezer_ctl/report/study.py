@@ -1,6 +1,6 @@
 """All that the figures and tables draw on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -136,25 +136,18 @@ class Study:
         return Fits(file, stored_fit_options(file)) if self.run.calibration else None
 
     @contextmanager
-    def underway(self, meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
-        """Read the trials on one thread, and run the Monte Carlo on another, also in the block.
-
-        `meanwhile` is for work that needs neither.
-        """
-        reader, simulator = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+    def underway(self) -> Iterator[None]:
+        """Read each λ's trials, and run its Monte Carlo on another thread, also in the block."""
+        simulator = ThreadPoolExecutor(1)
         try:
-            readings = {view: reader.submit(view.condense) for view in self.views}
-            for view in self.working if self.has_delta_f else ():
-                budget = ideal.BUDGET / len(self.working)
-                view.simulation = simulator.submit(_repeat, view, readings[view], budget)
-            meanwhile()
-            for reading in readings.values():
-                reading.result()
+            for view in self.views:
+                view.condense()
+                if view.does_work and self.has_delta_f:
+                    budget = ideal.BUDGET / len(self.working)
+                    view.simulation = simulator.submit(_repeat, view, budget)
             yield
         finally:
-            reader.shutdown(wait=False, cancel_futures=True)
             simulator.shutdown(cancel_futures=True)
-            reader.shutdown()
 
     def monte_carlo_notes(self) -> list[str]:
         """Wherever the Monte Carlo is less than it should be, or doubts an estimator."""
@@ -183,8 +176,7 @@ class Study:
         return notes
 
 
-def _repeat(view: ScaleView, reading: Future[None], budget: float) -> ideal.Ideal | None:
-    reading.result()
+def _repeat(view: ScaleView, budget: float) -> ideal.Ideal | None:
     return ideal.repeat_ideally(view.job, budget)
 
 

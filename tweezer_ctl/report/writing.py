@@ -10,7 +10,7 @@ from tweezer_ctl.analysis.results import Results
 from tweezer_ctl.analysis.run import Run, open_run
 from tweezer_ctl.analysis.summary import summarise
 from tweezer_ctl.report import destinations
-from tweezer_ctl.report.figures import ENTRIES, Needs
+from tweezer_ctl.report.figures import ENTRIES
 from tweezer_ctl.report.page import Content, render_page
 from tweezer_ctl.report.plate import house_style
 from tweezer_ctl.report.study import Study
@@ -66,15 +66,9 @@ def write(
 
 def _content(study: Study, formats: list[str]) -> Content:
     content = Content(study)
-
-    def draw(needs: Needs) -> None:
-        for entry in ENTRIES:
-            if entry.needs == needs:
-                content.draw(entry.name, partial(entry.plate, study), formats)
-
-    with house_style(), study.underway(meanwhile=lambda: draw("calibration")):
-        draw("trials")
-        draw("simulation")
+    with house_style(), study.underway():
+        for entry in sorted(ENTRIES, key=lambda entry: entry.simulated):
+            content.draw(entry.name, partial(entry.plate, study), formats)
         content.monte_carlo_notes = study.monte_carlo_notes()
     for name, make in TABLES.items():
         content.tabulate(name, partial(make, study))

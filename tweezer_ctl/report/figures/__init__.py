@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 from tweezer_ctl.report import calibration, camera, rig_model
 from tweezer_ctl.report.figures import (
@@ -19,28 +18,27 @@ from tweezer_ctl.report.figures import (
 from tweezer_ctl.report.plate import Plate
 from tweezer_ctl.report.study import Study
 
-Needs = Literal["calibration", "trials", "simulation"]
-"""What a figure waits for. They are ready in this order."""
-
 
 @dataclass(frozen=True)
 class Entry:
     name: str  # of its files, and its anchor in the page
     title: str
     plate: Callable[[Study], Plate | None]
-    needs: Needs = "trials"
+    simulated: bool = False  # whether it waits for the Monte Carlo, and so is drawn last
 
 
 def _of_work(
-    name: str, title: str, plate: Callable[[Study], Plate | None], needs: Needs = "trials"
+    name: str, title: str, plate: Callable[[Study], Plate | None], simulated: bool = False
 ) -> Entry:
-    return Entry(name, title, lambda study: plate(study) if study.working else None, needs)
+    return Entry(name, title, lambda study: plate(study) if study.working else None, simulated)
 
 
 def _of_delta_f(
-    name: str, title: str, plate: Callable[[Study], Plate | None], needs: Needs = "trials"
+    name: str, title: str, plate: Callable[[Study], Plate | None], simulated: bool = False
 ) -> Entry:
-    return _of_work(name, title, lambda study: plate(study) if study.has_delta_f else None, needs)
+    return _of_work(
+        name, title, lambda study: plate(study) if study.has_delta_f else None, simulated
+    )
 
 
 def _calibration(plate: Callable[[calibration.Fits], Plate], study: Study) -> Plate | None:
@@ -71,18 +69,22 @@ SECTIONS = {
     ],
     "Free energy": [
         _of_delta_f("crossing", "Forward and reverse work", work.crossing),
-        _of_delta_f("crooks", "ΔF by Crooks against λ", free_energy.crooks, "simulation"),
-        _of_delta_f("jarzynski", "ΔF by Jarzynski against λ", free_energy.jarzynski, "simulation"),
-        _of_delta_f("uncertainty", "Uncertainty against λ", free_energy.uncertainty, "simulation"),
+        _of_delta_f("crooks", "ΔF by Crooks against λ", free_energy.crooks, simulated=True),
+        _of_delta_f(
+            "jarzynski", "ΔF by Jarzynski against λ", free_energy.jarzynski, simulated=True
+        ),
+        _of_delta_f(
+            "uncertainty", "Uncertainty against λ", free_energy.uncertainty, simulated=True
+        ),
         _of_delta_f("precision", "Time to a precision against λ", precision.time_to_precision),
     ],
     "Limits": [
         Entry("drift", "Drift", limits.drift),
-        Entry("stepping", "Stepped against finer motion", stepping.stepping, "simulation"),
+        Entry("stepping", "Stepped against finer motion", stepping.stepping, simulated=True),
         Entry("headroom", "Force, clamping and bandwidth", limits.headroom),
     ],
     "Calibration": [
-        Entry(f"calibration-{name}", title, partial(_calibration, plate), "calibration")
+        Entry(f"calibration-{name}", title, partial(_calibration, plate))
         for name, title, plate in (
             ("response", "The bead's response to the trap", calibration.response_plate),
             ("spectrum", "The bead left alone", calibration.spectrum_plate),
