@@ -140,7 +140,10 @@ class Probe:
             x_codes, y_codes = rig.position_to_code(x), rig.position_to_code(y)
             return setpoints(count, x=x_codes, y=y_codes, power=power, noise=noise, mode=mode)
 
-        return source
+        if drive.amplitude or drive.amplitude_y or drive.other_power:
+            return source
+        steady = source(0, 1)
+        return lambda start, count: steady.repeat(count)
 
 
 def _has_passed(bench: Bench) -> bool:

@@ -4,6 +4,7 @@ The filters take most of the time of building a file and of reading it back, alt
 that they are given are only counters and constants.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import h5py
@@ -36,23 +37,22 @@ def is_compressed(dataset: h5py.Dataset) -> bool:
     return filters == _FILTERS and properties.get_chunk()[1:] == dataset.shape[1:]
 
 
-def is_sound(dataset: h5d.DatasetID, row: int) -> bool:
-    """Whether the compressed chunk that begins at this row is there, and has its checksum."""
+def are_sound(dataset: h5d.DatasetID, rows: Iterable[int]) -> bool:
+    """Whether the compressed chunks that begin at these rows are there, with their checksums."""
+    across = [0] * (dataset.rank - 1)
     try:
-        skipped, data = dataset.read_direct_chunk(_place(dataset, row))
+        return all(
+            not skipped and len(data) > 4 and _fletcher32(data[:-4]) == data[-4:]
+            for skipped, data in (dataset.read_direct_chunk((row, *across)) for row in rows)
+        )
     except (OSError, RuntimeError):
         return False
-    return not skipped and len(data) > 4 and _fletcher32(data[:-4]) == data[-4:]
 
 
 def write(dataset: h5d.DatasetID, row: int, values: np.ndarray) -> None:
     """One whole compressed chunk, which begins at this row."""
     packed = compress(values)
-    dataset.write_direct_chunk(_place(dataset, row), packed + _fletcher32(packed))
-
-
-def _place(dataset: h5d.DatasetID, row: int) -> tuple[int, ...]:
-    return row, *[0] * (dataset.rank - 1)
+    dataset.write_direct_chunk((row, *[0] * (values.ndim - 1)), packed + _fletcher32(packed))
 
 
 def _fletcher32(data: bytes) -> bytes:

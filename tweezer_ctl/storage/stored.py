@@ -165,8 +165,7 @@ def _read_data(items: list[Any]) -> None:
         chunk = item.chunks[0] if item.chunks else 1
         chunk_bytes = chunk * math.prod(item.shape[1:]) * item.dtype.itemsize
         step = chunk * max(1, _READ_BYTES // chunk_bytes)
-        starts = range(0, len(item), chunk)
-        if chunks.is_compressed(item) and all(chunks.is_sound(item.id, row) for row in starts):
+        if chunks.is_compressed(item) and chunks.are_sound(item.id, range(0, len(item), chunk)):
             continue
         for start in range(0, len(item), step):
             item[start : start + step]

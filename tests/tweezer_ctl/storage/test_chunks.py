@@ -32,7 +32,7 @@ def test_hdf5_reads_our_chunks_and_we_accept_its_own(run, name):
     with h5py.File(run) as file:
         assert file["a"][()].tobytes() == 2 * values.tobytes()
         assert chunks.is_compressed(file["a"])
-        assert chunks.is_sound(file["a"].id, 0) and chunks.is_sound(file["a"].id, ROWS)
+        assert chunks.are_sound(file["a"].id, [0, ROWS])
 
 
 @pytest.mark.parametrize(
