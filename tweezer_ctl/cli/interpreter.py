@@ -15,6 +15,8 @@ def tune_interpreter() -> None:
     # Drawing never lets go of the GIL, and the threads beside it need it for a moment at a time.
     sys.setswitchinterval(2e-4)
     # Collections would spend a tenth of the time on the objects of loaded modules, also at exit.
-    # A run with its report needs none: it makes 500,000 objects, whose garbage is about 12 MB.
-    gc.set_threshold(750_000, 1)
+    # A run with its report makes 500,000 objects and 12 MB of garbage, so it needs none. Whatever
+    # makes more, as a batch or numba's compiler does, gets them more often from then on.
+    gc.set_threshold(600_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(50_000))
     atexit.register(gc.freeze)

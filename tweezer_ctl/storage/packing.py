@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numba
 import numpy as np
-from numba.types import Array, int64, uint8
+from numba.types import Array, int64, uint8, uint16, uint32
 from numpy.typing import NDArray
 
 from tweezer_ctl.storage.columns import RUN_BYTES
@@ -20,9 +20,10 @@ def pack(rows: NDArray[np.void], names: tuple[str, ...]) -> tuple[list[int], byt
 
     Each must be an aligned, little-endian integer of 2 or 4 bytes.
     """
-    cells = np.ascontiguousarray(rows).view(np.uint8)
-    counts, packed = _pack(cells, rows.itemsize, _fields(rows.dtype, names))
-    return counts, packed.tobytes()
+    fields, wide = _fields(rows.dtype, names), np.ascontiguousarray(rows).view(np.uint32)
+    counts, packed = np.empty(len(names), np.int64), np.empty(rows.nbytes, np.uint8)
+    size = _pack(wide.view(np.uint16), wide, rows.itemsize, fields, counts, packed)
+    return counts.tolist(), packed[:size].tobytes()
 
 
 @lru_cache
@@ -60,18 +61,25 @@ def _pack_column(values: NDArray, out: NDArray[np.uint8]) -> tuple[int, int]:
     return count, count * RUN_BYTES
 
 
-@numba.njit((Array(uint8, 1, "C", readonly=True), int64, int64[:, ::1]), cache=True)
+_WORDS = (Array(kind, 1, "C", readonly=True, aligned=False) for kind in (uint16, uint32))
+
+
+@numba.njit((*_WORDS, int64, int64[:, ::1], int64[::1], uint8[::1]), cache=True)
 def _pack(
-    cells: NDArray[np.uint8], row_bytes: int, fields: NDArray[np.int64]
-) -> tuple[list[int], NDArray[np.uint8]]:
-    narrow, wide = cells.view(np.uint16), cells.view(np.uint32)
-    counts, packed, end = [], np.empty(len(cells), np.uint8), 0
-    for offset, size in fields:
-        room = packed[end : end + size * len(cells) // row_bytes]
+    narrow: NDArray[np.uint16],
+    wide: NDArray[np.uint32],
+    row_bytes: int,
+    fields: NDArray[np.int64],
+    counts: NDArray[np.int64],
+    packed: NDArray[np.uint8],
+) -> int:
+    end = 0
+    for k in range(len(fields)):
+        offset, size = fields[k, 0], fields[k, 1]
+        room = packed[end : end + size * len(packed) // row_bytes]
         if size == 2:
-            count, used = _pack_column(narrow[offset // 2 :: row_bytes // 2], room)
+            counts[k], used = _pack_column(narrow[offset // 2 :: row_bytes // 2], room)
         else:
-            count, used = _pack_column(wide[offset // 4 :: row_bytes // 4], room)
-        counts.append(count)
+            counts[k], used = _pack_column(wide[offset // 4 :: row_bytes // 4], room)
         end += used
-    return counts, packed[:end]
+    return end
