@@ -27,7 +27,9 @@ _POLL = 0.05  # s
 _SYNC_INTERVAL = 1.0  # s, so that little is left to sync at the end
 _RESERVE = 500e6  # bytes. With less than this free, the journal gets the draft's room too
 _PATIENCE, _SLOWEST = 10.0, 100e6  # s, and bytes of the journal a second
-_NICENESS = 10  # it gives way to the run, and yet a busy computer cannot starve it
+# It gives way to the run, but only a little, or on a busy computer the run would wait for it.
+# Windows has no such step: there a lower class runs only when nothing else will.
+_NICENESS = 4
 
 
 class Drafter:
@@ -41,7 +43,6 @@ class Drafter:
         """Once the journal of a new file has been created."""
         if not Path(sys.executable or "").name.lower().startswith("python"):
             return  # Python is embedded, as in LabVIEW, and that program must not be started again
-        flags = ("CREATE_NEW_PROCESS_GROUP", "BELOW_NORMAL_PRIORITY_CLASS")  # on Windows
         with suppress(OSError):
             self._process = subprocess.Popen(
                 # -P, or a file in the user's folder could stand in for a module.
@@ -51,7 +52,7 @@ class Drafter:
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
                 process_group=0,  # out of reach of the terminal's Ctrl-C
-                creationflags=sum(getattr(subprocess, flag, 0) for flag in flags),
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # on Windows
             )
 
     @property

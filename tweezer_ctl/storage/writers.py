@@ -11,7 +11,7 @@ from tweezer_ctl.storage.disk import sync_folder
 from tweezer_ctl.storage.records import Header
 
 SYNC_INTERVAL = 0.2  # s
-QUEUE_BYTES = 256_000_000  # three and a half minutes of frames
+QUEUE_BYTES = 256_000_000  # about ten minutes of frames
 
 
 class RecordFile:
