@@ -3,8 +3,8 @@
 git worktree add ../release 973ea17 && python benchmarks/paper_run.py --against ../release
 
 The two checkouts take turns, and the median of the turns' ratios counts. Memory is that of all of a
-run's processes together. --longer 10 adds a run with ten times the trials, which takes two minutes
-and 10 GB of disk.
+run's processes together. --longer 10 adds a run with ten times the trials, which takes over a
+minute and 5 GB of disk.
 """
 
 import argparse

@@ -13,11 +13,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from hal.words import FRAME
 from tweezer_ctl.storage import Edit, Journal, assemble, journal_path
+from tweezer_ctl.storage.frames import append_frames
 
-COLUMNS = {"tick": "u4", "tag": "u4", "qpd_x": "i2", "qpd_y": "i2", "qpd_sum": "i2"}
-COLUMNS |= {"flags": "u2", "aod_x": "i2", "aod_y": "i2", "power": "i2"}
-FRAME = np.dtype({"names": list(COLUMNS), "formats": list(COLUMNS.values()), "itemsize": 24})
 TRIAL = np.dtype([(f"statistic_{i}", "f8") for i in range(10)])
 FRAMES_PER_EDIT = 3400
 
@@ -31,7 +30,8 @@ def blocks(edits):
     for index in range(edits):
         frames = pool[index % len(pool)]
         frames["tick"] = index * FRAMES_PER_EDIT + np.arange(FRAMES_PER_EDIT)
-        frames["tag"] = frames["tick"] // 170
+        frames["tick"] += frames["tick"] // 170 * 760  # the waits are left out
+        frames["tag"] = frames["tick"] + 1
         yield f"scales/{index * 6 // edits}", frames, rng.random((20, 10))
 
 
@@ -46,7 +46,7 @@ def plain_write(path, edits):
 def write_journal(path, edits):
     journal = Journal.create(path, threaded=False)
     for scale, frames, trials in blocks(edits):
-        edit = Edit().append_columns(f"{scale}/frames", frames, dict.fromkeys(COLUMNS, "code"))
+        edit = append_frames(Edit(), f"{scale}/frames", frames)
         edit.append_columns(scale, trials.view(TRIAL)[:, 0], dict.fromkeys(TRIAL.names, "1"))
         journal.write(edit.append(f"{scale}/profile", trials, "1"))
     journal.close()
@@ -74,6 +74,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--edits", type=int, default=6500)
     edits = parser.parse_args().edits
+    append_frames(Edit(), "frames", np.zeros(0, FRAME))  # so that numba has loaded
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "run.h5"
         costs = {"plain file": measure(plain_write, path, edits)}

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from tweezer_ctl.storage.columns import RUN_BYTES
 
-_ROWS_A_RUN, _SPARE_RUNS = 16, 4  # a column whose runs are shorter on average is given up
+# A column whose runs are shorter on average is given up. The shortest trial has nine frames.
+_ROWS_A_RUN, _SPARE_RUNS = 8, 4
 
 
 def pack(rows: NDArray[np.void], names: tuple[str, ...]) -> tuple[list[int], bytes]:

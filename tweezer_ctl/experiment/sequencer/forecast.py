@@ -10,10 +10,14 @@ from tweezer_ctl.config.plan.precision import expected_trials
 from tweezer_ctl.experiment.sequencer.progress import Progress
 from tweezer_ctl.experiment.sequencer.sharing import Sharing
 from tweezer_ctl.physics.protocols.base import Clock
+from tweezer_ctl.rig.stream import CHUNK_SECONDS
+from tweezer_ctl.storage.columns import RUN_BYTES
 from tweezer_ctl.storage.runfile.trials import TRIAL
 
 _STORED_FRAME = 8.5  # bytes: four noisy columns, and five that compress to nearly nothing
 _JOURNALLED_FRAME = 12  # bytes, if the trap's place and its power all change in every tick
+_JOURNALLED_TRIAL = TRIAL.itemsize + 2 * RUN_BYTES  # its row, and the runs of its ticks and tags
+_JOURNAL_INDEX = 1500 / CHUNK_SECONDS  # bytes a second
 _DERIVED = 17  # bytes a trial: work, offset and validity
 _LONGEST_PRIMING = 120.0  # s
 
@@ -74,16 +78,19 @@ def forecast(
     tuning, playing = _scale_seconds(config, expected_plan(config, plan, progress), progress, 0)
     # A run that reuses a calibration takes a copy of its traces.
     copied = 0 if calibrates or progress.calibration else survey
-    frames, trials = (copied + measuring + tuning) / plan.clock.tick, 0
+    frames = ticks = (copied + measuring + tuning) / plan.clock.tick
+    trials = 0
     for scale in plan.scales[len(progress.scales) :]:
         frames -= scale.schedule.pilot_trials(config.protocol.trials) * scale.layout.ticks
     for scale, done in zip(plan.scales, progress.held(config), strict=True):
         recorded = scale.layout.recorded(config.record)
         frames += (scale.trials - done) * (recorded.stop - recorded.start)
+        ticks += (scale.trials - done) * scale.layout.ticks
         trials += scale.trials - done
     file_bytes = frames * _STORED_FRAME + trials * (TRIAL.itemsize + _DERIVED)
-    disk_bytes = file_bytes + frames * _JOURNALLED_FRAME + trials * TRIAL.itemsize
-    return RunCost(measuring + tuning, playing, file_bytes, disk_bytes, calibrates)
+    journal_bytes = frames * _JOURNALLED_FRAME + trials * _JOURNALLED_TRIAL
+    journal_bytes += ticks * plan.clock.tick * _JOURNAL_INDEX
+    return RunCost(measuring + tuning, playing, file_bytes, file_bytes + journal_bytes, calibrates)
 
 
 def seconds_left(config: Config, plan: Plan, progress: Progress, first: int) -> float:
