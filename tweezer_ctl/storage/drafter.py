@@ -74,12 +74,13 @@ class Drafter:
         if not (process := self._process):
             return None
         self.finish()
+        whole = reader.skim()  # before the wait, since a long run's journal has left the cache
         deadline = time.monotonic() + _PATIENCE + reader.size / _SLOWEST
         while time.monotonic() < deadline:
             try:
                 # In short waits, since Ctrl-C cannot break into one on Windows.
                 fingerprint, read_back = json.loads(process.communicate(timeout=_POLL)[0])
-                if process.returncode or fingerprint != reader.skim():
+                if process.returncode or fingerprint != whole:
                     break
                 draft_path(self._run_path).replace(target)
                 return dict(read_back)
