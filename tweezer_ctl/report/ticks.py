@@ -21,10 +21,8 @@ class _MovingTick(Artist):
         self.set_zorder(axis.get_zorder())
 
     def draw(self, renderer: RendererBase) -> None:
-        (tick,), along = (
-            self._axis.get_major_ticks(1),
-            "x" if isinstance(self._axis, XAxis) else "y",
-        )
+        (tick,) = self._axis.get_major_ticks(1)
+        along = "x" if isinstance(self._axis, XAxis) else "y"
         for line in (tick.tick1line, tick.tick2line) if self._ticks else ():
             line.update({f"{along}data": [place for place, _ in self._ticks]})
             line.draw(renderer)

@@ -115,12 +115,8 @@ def read_everything(file: h5py.File, apart_from: Lengths | None = None) -> None:
     items = _items(file)
     if file_state(Path(file.filename)) not in _sound:
         _read_attributes(items)
-    if apart_from:
-        items = [
-            item
-            for item in items
-            if item.name not in apart_from or len(item) > apart_from[item.name]
-        ]
+    if read := apart_from:
+        items = [item for item in items if item.name not in read or len(item) > read[item.name]]
     _read_data(items)
 
 
