@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from hal.words import FRAME
 from tweezer_ctl.calibration.recheck import CHECK_SECONDS
 from tweezer_ctl.calibration.survey import survey_seconds
 from tweezer_ctl.config import Config
@@ -90,6 +91,7 @@ def forecast(
     file_bytes = frames * _STORED_FRAME + trials * (TRIAL.itemsize + _DERIVED)
     journal_bytes = frames * _JOURNALLED_FRAME + trials * _JOURNALLED_TRIAL
     journal_bytes += ticks * plan.clock.tick * _JOURNAL_INDEX
+    journal_bytes += copied / plan.clock.tick * (FRAME.itemsize - _JOURNALLED_FRAME)  # not packed
     return RunCost(measuring + tuning, playing, file_bytes, file_bytes + journal_bytes, calibrates)
 
 
