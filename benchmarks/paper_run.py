@@ -124,7 +124,10 @@ def main() -> None:
         print(f"--help: {help_seconds():.2f} s, and {help_seconds('run'):.2f} s for run")
         print(f"simulated device alone: {device_speed():.0f} × real time")
         describe("without the report", [measure(HERE, paper, folder, "--no-report")])
+        psutil.cpu_times_percent()
         turns = [[measure(each, paper, folder) for each in checkouts] for _ in range(asked.turns)]
+        if stolen := getattr(psutil.cpu_times_percent(), "steal", 0):
+            print(f"this virtual machine's host took {stolen:.0f}% of the cores' time")
         here, *there = map(list, zip(*turns, strict=True))
         describe("with the report", here)
         if there:
