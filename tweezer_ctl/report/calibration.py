@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property, partial
-from typing import Any
+from textwrap import fill
 
 import h5py
 import numpy as np
@@ -132,9 +132,9 @@ def _sine(fits: Fits, ax: Axes) -> None:
     cycles = np.arange(len(x)) * frequency * fits.rig.tick
     if (whole := int(cycles[-1])) < 2:
         raise NothingToShow("The trace holds too few periods to average.")
-    bins = (cycles * _POINTS).astype(np.intp)
+    starts = np.searchsorted(cycles * _POINTS, np.arange(whole * _POINTS + 1))
     x, model, trap = (
-        (np.bincount(bins, v * _NM) / np.bincount(bins))[: whole * _POINTS].reshape(whole, -1)
+        (np.add.reduceat(v, starts)[:-1] * _NM / np.diff(starts)).reshape(whole, -1)
         for v in (x - x.mean(), fits.follower(trap, "baseline"), trap)
     )
     phase = (np.arange(_POINTS) + 0.5) * 360 / _POINTS
@@ -153,33 +153,19 @@ def spectrum_plate(fits: Fits) -> Plate:
     )
 
 
-def spectrum_with_fit(ax: Axes, fit: SpectrumFit, label: str, color: str, marker: str) -> None:
-    """One of several spectra on a panel that has no legend of its own."""
-    drawn = len(ax.lines)
-    draw_spectrum(ax, fit, colour=color, label=label)
-    ax.lines[drawn].set(marker=marker, ms=2.5)
-    ax.lines[drawn + 1].set(lw=0.6)
-    for line, name in zip(ax.lines[drawn + 1 :], ("fit", "left out", "peaks"), strict=False):
-        line.set_label(f"_{name}, {label}")
-    legend: Any = ax.get_legend()
-    legend.remove()
-    ax.set_ylabel("spectral density (nm²/Hz)")
-
-
 def _spectrum(fits: Fits, ax: Axes) -> None:
     ax.set_title("Spectrum")
     draw_spectrum(ax, fits.spectrum())
     ax.set_ylabel("spectral density (nm²/Hz)")
     ax.set_title(f"Corner at {fits.spectrum().corner_frequency} Hz")
-    ax.lines[1].set_label(fits.spectrum().model)
+    # A long name on one line would run into the data.
+    ax.lines[1].set_label(fill(fits.spectrum().model.replace("+", "+ "), 18).replace("+ ", "+"))
     ax.legend(loc="lower left", fontsize=8, handlelength=1.2)
 
 
 def _residuals(fits: Fits, ax: Axes) -> None:
     ax.set_title("Residuals")
     draw_residuals(ax, fits.spectrum())
-    for line, name in zip(ax.lines, ("_fit", "_data"), strict=True):
-        line.set_label(name)
 
 
 def _allan(fits: Fits, ax: Axes) -> None:

@@ -32,9 +32,11 @@ class FileCalibration(FileFit):
         draw_spectrum(top, self.fit, unit, scale=1)
         draw_residuals(figure.add_subplot(grid[1, 0], sharex=top), self.fit)
         top.set_xlabel("")
+        top.legend(frameon=False, fontsize="small", loc="best")
         if self.samples is not None:
             side = figure.add_subplot(grid[:, 1])
             draw_allan(side, self.samples, self.sample_rate, self.fit, unit, scale=1)
+            side.legend(frameon=False, fontsize="small", loc="lower center")
         figure.suptitle(f"{self.path.name}, {self.column}", parse_math=False)
         image = io.BytesIO()
         figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)

@@ -1,78 +1,79 @@
-"""Draw a fit on matplotlib axes.
+"""Draw a fit on matplotlib axes. The legend is left to the caller.
 
 With a `unit` of length the signal is taken to be in metres, and converted. Any other unit, such
 as "V" or "σ", only labels the axis. `scale`, in `unit`s for each unit of signal, overrides both.
 """
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from tweezer_ctl.physics.spectrum.allan import allan_deviation, expected_allan_deviation
 from tweezer_ctl.physics.spectrum.blocks import Blocks, pool
 from tweezer_ctl.physics.spectrum.models import Floats
 from tweezer_ctl.physics.spectrum.result import SpectrumFit
+from tweezer_ctl.report.marks import BLUE, ORANGE, VERMILION, curve, points
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_BLUE, _VERMILION, _ORANGE, _GREY = "#0072B2", "#D55E00", "#E69F00", "#999999"
+_PALE = "#999999"
+_DATA: dict[str, Any] = {"ms": 3, "elinewidth": 0.8, "zorder": 2}  # under the fit
 _PER_METRE = {"nm": 1e9, "µm": 1e6, "μm": 1e6, "um": 1e6, "mm": 1e3}
 _POINTS_A_DECADE = 14
 
 
 def draw_spectrum(
-    ax: "Axes",
-    fit: SpectrumFit,
-    unit: str = "nm",
-    colour: str = _BLUE,
-    label: str | None = None,
-    *,
-    scale: float | None = None,
+    ax: Axes, fit: SpectrumFit, unit: str = "nm", *, scale: float | None = None
 ) -> None:
-    """The data with error bars, the fitted curve, and what the fit left out, in grey."""
-    scale = (scale or _PER_METRE.get(unit, 1.0)) ** 2
-    used, every = fit.solution.blocks, fit.blocks
-    frequency, ratio, error = _points(used, fit)
+    """The data with error bars, the fitted curves, and what the fit left out, in grey."""
+    scale, fine = (scale or _PER_METRE.get(unit, 1.0)) ** 2, np.geomspace(*fit.fit_range, 400)
+    _draw_data(ax, fit, scale, "data")
+    name = f"{fit.model}\ncorner {fit.corner_frequency} Hz"
+    curve(ax, fine, scale * fit.power(fine), name, lw=1, zorder=3)
+    if fit.customary:
+        name = f"customary fit\ncorner {fit.customary_corner} Hz"
+        curve(ax, fine, scale * fit.customary(fine), name, color=ORANGE, ls="--", lw=1)
+    if fit.solution.shape.disturbances:
+        curve(ax, fine, scale * fit.bead_power(fine), "the bead alone", ls=":", lw=1)
+    _draw_left_out(ax, fit, scale, "left out", "peaks left out")
+    ax.set(xscale="log", yscale="log", xlabel="frequency (Hz)")
+    ax.set_ylabel(f"power spectral density ({unit}²/Hz)")
+
+
+def draw_one_of_several(ax: Axes, fit: SpectrumFit, label: str, **style: Any) -> None:
+    """In nm, on axes that the caller sets up. Only its data enter the legend."""
+    scale, fine = _PER_METRE["nm"] ** 2, np.geomspace(*fit.fit_range, 400)
+    _draw_data(ax, fit, scale, label, ms=2.5, **style)
+    curve(ax, fine, scale * fit.power(fine), f"_fit, {label}", lw=0.6, zorder=3)
+    _draw_left_out(ax, fit, scale, f"_left out, {label}", f"_peaks, {label}")
+
+
+def _draw_data(ax: Axes, fit: SpectrumFit, scale: float, label: str, **style: Any) -> None:
+    frequency, ratio, error = _points(fit.solution.blocks, fit)
     power = scale * fit.power(frequency)
-    name = label or "data"
-    ax.errorbar(
-        frequency, ratio * power, error * power, fmt="o", ms=3, lw=0.8, c=colour, label=name
-    )
-    curve = np.geomspace(*fit.fit_range, 400)
-    caption = None if label else f"{fit.model}\ncorner {fit.corner_frequency} Hz"
-    ax.plot(curve, scale * fit.power(curve), c="black", lw=1, zorder=3, label=caption)
-    if fit.customary and not label:
-        customary = f"customary fit\ncorner {fit.customary_corner} Hz"
-        ax.plot(curve, scale * fit.customary(curve), "--", c=_ORANGE, lw=1, label=customary)
-    if fit.solution.shape.disturbances and not label:
-        ax.plot(curve, scale * fit.bead_power(curve), ":", c="black", lw=1, label="the bead alone")
-    unused = every[~np.isin(every.start, used.start)]
-    ax.plot(
-        unused.frequency, scale * unused.power, ".", ms=3, c=_GREY, zorder=1,
-        label=None if label else "left out",
-    )  # fmt: skip
+    points(ax, frequency, ratio * power, error * power, label, **_DATA | style)
+
+
+def _draw_left_out(ax: Axes, fit: SpectrumFit, scale: float, label: str, peaks: str) -> None:
+    unused = fit.blocks[~np.isin(fit.blocks.start, fit.solution.blocks.start)]
+    ax.plot(unused.frequency, scale * unused.power, ".", ms=3, c=_PALE, zorder=1, label=label)
     if fit.excluded_peaks:
         tops = np.array([peak.frequency for peak in fit.excluded_peaks])
         heights = scale * fit.power(tops) * [peak.height for peak in fit.excluded_peaks]
-        ax.plot(tops, heights, "x", ms=5, c=_VERMILION, label=None if label else "peaks left out")
-    ax.set(xscale="log", yscale="log", xlabel="frequency (Hz)")
-    ax.set_ylabel(f"power spectral density ({unit}²/Hz)")
-    ax.legend(frameon=False, fontsize="small", loc="best")
+        ax.plot(tops, heights, "x", ms=5, c=VERMILION, label=peaks)
 
 
-def draw_residuals(ax: "Axes", fit: SpectrumFit, colour: str = _BLUE) -> None:
+def draw_residuals(ax: Axes, fit: SpectrumFit) -> None:
     """How far the data lie from the fit, in standard errors."""
     frequency, ratio, error = _points(fit.solution.blocks, fit)
-    ax.axhspan(-2, 2, color=_GREY, alpha=0.2, lw=0)
-    ax.axhline(0, c="black", lw=1)
-    ax.plot(frequency, (ratio - 1) / error, "o", ms=3, c=colour)
+    ax.axhspan(-2, 2, color=_PALE, alpha=0.2, lw=0)
+    ax.axhline(0, c="black", lw=1, label="_fit")
+    ax.plot(frequency, (ratio - 1) / error, "o", ms=3, c=BLUE, label="_data")
     ax.set(xscale="log", xlabel="frequency (Hz)", ylabel="residual (s.e.)")
 
 
 def draw_allan(
-    ax: "Axes",
+    ax: Axes,
     samples: ArrayLike,
     sample_rate: float,
     fit: SpectrumFit,
@@ -83,13 +84,10 @@ def draw_allan(
     """The Allan deviation, which rises above the fit's curve at times where drift matters."""
     scale = scale or _PER_METRE.get(unit, 1.0)
     allan = allan_deviation(samples, sample_rate)
-    deviation, error = scale * allan.deviation, scale * allan.error
-    ax.errorbar(allan.time, deviation, error, fmt="o", ms=3, lw=0.8, c=_BLUE, label="data")
-    expected = scale * expected_allan_deviation(fit, allan.time)
-    ax.plot(allan.time, expected, c="black", lw=1, label="fit")
+    points(ax, allan.time, scale * allan.deviation, scale * allan.error, "data", **_DATA)
+    curve(ax, allan.time, scale * expected_allan_deviation(fit, allan.time), "fit", lw=1)
     ax.set(xscale="log", yscale="log", xlabel="averaging time (s)")
     ax.set_ylabel(f"Allan deviation ({unit})")
-    ax.legend(frameon=False, fontsize="small", loc="lower center")
 
 
 def _points(blocks: Blocks, fit: SpectrumFit) -> tuple[Floats, Floats, Floats]:

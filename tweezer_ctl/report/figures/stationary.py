@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tweezer_ctl.physics.spectrum import SpectrumFit
-from tweezer_ctl.report.calibration import spectrum_with_fit
 from tweezer_ctl.report.figures.common import POSITION, against_lambda, lambda_range, lambdas
 from tweezer_ctl.report.marks import KT, curve, dashes, measured, points
 from tweezer_ctl.report.plate import NothingToShow, Plate
+from tweezer_ctl.report.spectrum import draw_one_of_several
 from tweezer_ctl.report.study import Study
 
 
@@ -53,9 +53,10 @@ def _spectra(study: Study, ax: Axes) -> None:
     ax.set_title("Spectra")
     for view in study.views:
         if isinstance(view.spectrum, SpectrumFit):
-            spectrum_with_fit(ax, view.spectrum, view.label, **view.style)
+            draw_one_of_several(ax, view.spectrum, view.label, **view.style)
     if not ax.containers:
         raise NothingToShow("No spectrum could be fitted.")
+    ax.set(xscale="log", yscale="log", xlabel="frequency (Hz)", ylabel="spectral density (nm²/Hz)")
 
 
 def potential(study: Study) -> Plate | None:

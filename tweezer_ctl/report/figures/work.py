@@ -78,9 +78,10 @@ def crossing(study: Study) -> Plate:
     caption = "The forward work and the negated reverse work, whose densities cross at ΔF."
     if not study.working[0].scale.setup.alternates:
         caption = f"This run has no reverse trials. Shown is the split: {SPLIT_LABEL}."
+    span = _work_range(study)
     return Plate(
         f"{caption} Error bars are counting errors. {_theory_is(study)}",
-        [partial(_crossing, view, _work_range(study)) for view in study.working],
+        [partial(_crossing, view, span) for view in study.working],
         columns=2 if len(study.working) == 4 else 3,
     )
 
