@@ -18,10 +18,10 @@ _POINTS = 21
 
 def model_plate(fits: Fits) -> Plate:
     return Plate(
-        "What sets this rig apart from an ideal one. (a) The QPD's x signal in the slow scan. "
-        "(b) The bead's response to noise on the trap, and (c) its spectrum at the baseline power, "
-        "each over that of a bead with no memory and no filter. The detector's white noise is "
-        "counted on both sides of (c).",
+        "What sets this rig apart from an ideal one. (a) The QPD's x signal in the slow scan, "
+        "which would ideally be linear. (b) The bead's response to noise on the trap, and (c) its "
+        "spectrum at the baseline power, each over that of a bead with no memory and no filter. "
+        "The detector's white noise is counted on both sides of (c).",
         [partial(_map, fits), partial(_response, fits), partial(_spectrum, fits)],
     )
 
@@ -41,9 +41,10 @@ def _map(fits: Fits, ax: Axes) -> None:
     leak = model.leak * light * fine, 0.0
     mapped = detector.signal(detector.rest[0] + fine, detector.rest[1] + across, leak=leak)
     straight = mapped[0, :, 50].mean() + detector.matrix[0][0] * fine
-    curve(ax, fine * _NM, straight, "a linear QPD", color=GREY, ls="--")
+    curve(ax, fine * _NM, straight, "ideal rig", color=GREY, ls="--")
     curve(ax, fine * _NM, mapped[0].mean(axis=0), "calibration")
     points(ax, x * _NM, signal, 0, "bead")
+    # It serves the other two panels as well, where no corner is sure to be free.
     ax.legend(loc="upper left" if detector.gain > 0 else "upper right")
 
 
@@ -82,9 +83,8 @@ def _against_frequency(
     frequency, shown = OMEGA / (2 * math.pi * fits.rig.tick), error < 0.1
     if not shown.any():
         raise NothingToShow("The trace is too short to show this.")
-    level(ax, 1, "ideal rig")
-    curve(ax, frequency[shown.argmax() :], model[shown.argmax() :], "calibration")
-    points(ax, frequency[shown], seen[shown], error[shown], "bead", ms=2.5)
+    level(ax, 1, "_ideal rig")
+    curve(ax, frequency[shown.argmax() :], model[shown.argmax() :], "_calibration")
+    points(ax, frequency[shown], seen[shown], error[shown], "_bead", ms=2.5)
     ax.set(xscale="log", xlabel="frequency (Hz)")
-    ax.margins(y=0.25)
-    ax.legend(loc="lower left")
+    ax.margins(y=0.1)
