@@ -140,9 +140,8 @@ class _Follower:
 
     def _is_closed(self, wait: float) -> bool:
         """Whether the run has closed the journal. Raises EOFError if it has gone instead."""
-        if (
-            told := self._told.wait(wait) if wait else self._told.is_set()
-        ) and self._order != _FINISH:
+        told = self._told.wait(wait) if wait else self._told.is_set()
+        if told and self._order != _FINISH:
             raise EOFError("the run has gone")
         return told
 
