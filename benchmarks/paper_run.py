@@ -123,12 +123,15 @@ def main() -> None:
             warm_up(checkout, folder)
         print(f"--help: {help_seconds():.2f} s, and {help_seconds('run'):.2f} s for run")
         print(f"simulated device alone: {device_speed():.0f} × real time")
-        describe("without the report", [measure(HERE, paper, folder, "--no-report")])
         psutil.cpu_times_percent()
-        turns = [[measure(each, paper, folder) for each in checkouts] for _ in range(asked.turns)]
+        turns, bare = [], []
+        for _ in range(asked.turns):
+            turns.append([measure(each, paper, folder) for each in checkouts])
+            bare.append(measure(HERE, paper, folder, "--no-report"))
         if stolen := getattr(psutil.cpu_times_percent(), "steal", 0):
             print(f"this virtual machine's host took {stolen:.0f}% of the cores' time")
         here, *there = map(list, zip(*turns, strict=True))
+        describe("without the report", bare)
         describe("with the report", here)
         if there:
             describe("the other checkout, with the report", there[0])
