@@ -124,15 +124,19 @@ def _explain(ax: Axes, reason: str) -> None:
 
 
 def _add_legend(figure: Figure, width: float) -> float:
-    """One legend above the panels that have none, where it hides no data. Returns its height."""
+    """One legend above the panels, for what none of their own names. Returns its height."""
     entries: dict[str, Artist] = {}
+    named: set[str] = set()
     for ax in figure.axes:
-        if ax.get_legend() is None:
+        if legend := ax.get_legend():
+            named |= {text.get_text() for text in legend.get_texts()}
+        else:
             handles, labels = ax.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
-    if not entries:
+    labels = [label for label in entries if label not in named]
+    if not labels:
         return 0.0
-    labels = sorted(entries, key=lambda label: not label.startswith("λ = "))
+    labels.sort(key=lambda label: not label.startswith("λ = "))
     widths = [0.55 + 0.07 * len(label) for label in labels]
     for rows in range(1, len(labels) + 1):
         if sum(max(widths[n : n + rows]) for n in range(0, len(labels), rows)) < width:

@@ -83,8 +83,8 @@ def _against_frequency(
     frequency, shown = OMEGA / (2 * math.pi * fits.rig.tick), error < 0.1
     if not shown.any():
         raise NothingToShow("The trace is too short to show this.")
-    level(ax, 1, "_ideal rig")
-    curve(ax, frequency[shown.argmax() :], model[shown.argmax() :], "_calibration")
-    points(ax, frequency[shown], seen[shown], error[shown], "_bead", ms=2.5)
+    level(ax, 1, "ideal rig")
+    curve(ax, frequency[shown.argmax() :], model[shown.argmax() :], "calibration")
+    points(ax, frequency[shown], seen[shown], error[shown], "bead", ms=2.5)
     ax.set(xscale="log", xlabel="frequency (Hz)")
     ax.margins(y=0.1)
