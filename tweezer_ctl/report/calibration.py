@@ -155,11 +155,11 @@ def spectrum_plate(fits: Fits) -> Plate:
 
 def _spectrum(fits: Fits, ax: Axes) -> None:
     ax.set_title("Spectrum")
-    draw_spectrum(ax, fits.spectrum())
-    ax.set_ylabel("spectral density (nm²/Hz)")
-    ax.set_title(f"Corner at {fits.spectrum().corner_frequency} Hz")
+    fit = fits.spectrum()
     # A long name on one line would run into the data.
-    ax.lines[1].set_label(fill(fits.spectrum().model.replace("+", "+ "), 18).replace("+ ", "+"))
+    draw_spectrum(ax, fit, name=fill(fit.model.replace("+", "+ "), 18).replace("+ ", "+"))
+    ax.set_ylabel("spectral density (nm²/Hz)")
+    ax.set_title(f"Corner at {fit.corner_frequency} Hz")
     ax.legend(loc="lower left", fontsize=8, handlelength=1.2)
 
 

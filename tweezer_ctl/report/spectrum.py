@@ -23,16 +23,16 @@ _POINTS_A_DECADE = 14
 
 
 def draw_spectrum(
-    ax: Axes, fit: SpectrumFit, unit: str = "nm", *, scale: float | None = None
+    ax: Axes, fit: SpectrumFit, unit: str = "nm", *, scale: float | None = None, name: str = ""
 ) -> None:
-    """The data with error bars, the fitted curves, and what the fit left out, in grey."""
+    """The data with error bars, the fit under this `name`, and what it left out, in grey."""
     scale, fine = (scale or _PER_METRE.get(unit, 1.0)) ** 2, np.geomspace(*fit.fit_range, 400)
     _draw_data(ax, fit, scale, "data")
-    name = f"{fit.model}\ncorner {fit.corner_frequency} Hz"
+    name = name or f"{fit.model}\ncorner {fit.corner_frequency} Hz"
     curve(ax, fine, scale * fit.power(fine), name, lw=1, zorder=3)
     if fit.customary:
-        name = f"customary fit\ncorner {fit.customary_corner} Hz"
-        curve(ax, fine, scale * fit.customary(fine), name, color=ORANGE, ls="--", lw=1)
+        label = f"customary fit\ncorner {fit.customary_corner} Hz"
+        curve(ax, fine, scale * fit.customary(fine), label, color=ORANGE, ls="--", lw=1)
     if fit.solution.shape.disturbances:
         curve(ax, fine, scale * fit.bead_power(fine), "the bead alone", ls=":", lw=1)
     _draw_left_out(ax, fit, scale, "left out", "peaks left out")
